@@ -1,0 +1,24 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded and quick; no deadline, because a first call may compile a kernel.
+settings.register_profile(
+    "harqflow",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("harqflow")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of outside vectors and reference results beside the checkout."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "reference").is_dir():
+        pytest.skip("the outside vectors and reference results (../shared) are absent")
+    return folder
