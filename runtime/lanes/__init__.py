@@ -1,0 +1,67 @@
+"""Private: SIMD kernels whose vector lanes go across frames.
+
+A kernel is a Python function that runs once, while numba compiles it. Arithmetic on a `Lane`
+emits one vector instruction, a Python `for` or `if` is resolved at that time, and `loop` and
+`when` emit a real loop and a real branch. docs/kernels.md has the rules and an example.
+"""
+
+from .arrays import Cell, ComplexArray, LaneArray, Table, local, local_complex, loop, unrolled, when
+from .compiler import kernel
+from .maths import exp, log, log_near_one, soft_min, unit_circle
+from .packing import Packed, empty, empty_complex, flat, pack, planes, put, take, unpack, zeros
+from .values import (
+    F32,
+    I8,
+    I32,
+    LANES,
+    Complex,
+    Lane,
+    any_lane,
+    lane,
+    maximum,
+    minimum,
+    sqrt,
+    total,
+    where,
+)
+
+__all__ = [
+    "F32",
+    "I8",
+    "I32",
+    "LANES",
+    "Cell",
+    "Complex",
+    "ComplexArray",
+    "Lane",
+    "LaneArray",
+    "Packed",
+    "Table",
+    "any_lane",
+    "empty",
+    "empty_complex",
+    "exp",
+    "flat",
+    "kernel",
+    "lane",
+    "local",
+    "local_complex",
+    "log",
+    "log_near_one",
+    "loop",
+    "maximum",
+    "minimum",
+    "pack",
+    "planes",
+    "put",
+    "soft_min",
+    "sqrt",
+    "take",
+    "total",
+    "unit_circle",
+    "unpack",
+    "unrolled",
+    "when",
+    "where",
+    "zeros",
+]

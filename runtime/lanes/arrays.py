@@ -1,0 +1,183 @@
+"""Memory and control flow inside a kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Self
+
+from llvmlite import ir
+
+from .values import BUILDER, F32, I32, I64, LANES, Complex, Lane, Operand, lane
+
+Index = Lane | int
+Indices = Index | tuple[Index, ...]
+
+
+def _index(value: Index) -> Lane:
+    return value.astype(I64) if isinstance(value, Lane) else Lane(I64(int(value)), int(value))
+
+
+class _Memory:
+    """A C-ordered array. Nothing checks its bounds: a block's `shapes` has done that."""
+
+    hidden: tuple[int, ...] = ()  # the trailing axes that make up one element
+
+    def __init__(self, pointer: Any, element: Any, shape: Sequence[Index]) -> None:
+        self.pointer, self.element = pointer, element
+        self.shape = tuple(_index(length) for length in shape)
+
+    def _address(self, indices: Indices) -> Any:
+        given = indices if isinstance(indices, tuple) else (indices,)
+        offset = _index(0)
+        for axis, length in enumerate((*self.shape, *self.hidden)):
+            offset = offset * length + (_index(given[axis]) if axis < len(given) else 0)
+        return BUILDER.get().gep(self.pointer, [offset.ir], inbounds=True)
+
+    def _element_address(self, indices: Indices) -> Any:
+        if len(indices if isinstance(indices, tuple) else (indices,)) != len(self.shape):
+            raise IndexError(f"the array has {len(self.shape)} axes; `at` takes a part of it")
+        return self._address(indices)
+
+    def at(self, *indices: Index) -> Self:
+        """The part of the array under these leading indices."""
+        return type(self)(self._address(indices), self.element, self.shape[len(indices) :])
+
+    def reshape(self, *shape: Index) -> Self:
+        return type(self)(self.pointer, self.element, shape)
+
+    def _vector(self, address: Any, skip: int = 0) -> Any:
+        builder = BUILDER.get()
+        start = builder.gep(address, [I64(skip * LANES)], inbounds=True)
+        return builder.bitcast(start, ir.VectorType(self.element, LANES).as_pointer())
+
+    def _load(self, address: Any, skip: int = 0) -> Lane:
+        return Lane(BUILDER.get().load(self._vector(address, skip), align=1))
+
+    def _store(self, value: Operand, address: Any, skip: int = 0) -> None:
+        BUILDER.get().store(lane(value, self.element).ir, self._vector(address, skip), align=1)
+
+
+class Table(_Memory):
+    """An ordinary array, the same for every frame. Its integers load as indices."""
+
+    def __getitem__(self, indices: Indices) -> Lane:
+        value = Lane(BUILDER.get().load(self._element_address(indices)))
+        return value if value.is_real else value.astype(I64)
+
+    def __setitem__(self, indices: Indices, value: Lane) -> None:
+        BUILDER.get().store(value.astype(self.element).ir, self._element_address(indices))
+
+    def lookup(self, index: Lane) -> Lane:
+        """Each frame's own entry of a one-axis table."""
+        return _gather(self, index.astype(I32), own_lane=False)
+
+
+class LaneArray(_Memory):
+    """A packed array, (..., LANES): an element is one number for each frame of a group."""
+
+    hidden = (LANES,)
+
+    def __getitem__(self, indices: Indices) -> Lane:
+        return self._load(self._element_address(indices))
+
+    def __setitem__(self, indices: Indices, value: Operand) -> None:
+        self._store(value, self._element_address(indices))
+
+    def lookup(self, index: Lane) -> Lane:
+        """For each frame, its own number at its own flat index."""
+        return _gather(self, index.astype(I32) * LANES, own_lane=True)
+
+
+class ComplexArray(_Memory):
+    """A packed complex64 array: an element is the real parts, then the imaginary parts."""
+
+    hidden = (2, LANES)
+
+    def __getitem__(self, indices: Indices) -> Complex:
+        address = self._element_address(indices)
+        return Complex(self._load(address), self._load(address, 1))
+
+    def __setitem__(self, indices: Indices, value: Complex) -> None:
+        address = self._element_address(indices)
+        self._store(value.re, address)
+        self._store(value.im, address, 1)
+
+
+def _gather(memory: _Memory, offsets: Lane, own_lane: bool) -> Lane:
+    builder = BUILDER.get()
+    result = lane(0, memory.element).ir
+    for i in range(LANES):
+        offset = Lane(builder.extract_element(offsets.ir, I32(i))).astype(I64) + i * own_lane
+        value = builder.load(builder.gep(memory.pointer, [offset.ir], inbounds=True))
+        result = builder.insert_element(result, value, I32(i))
+    return Lane(result)
+
+
+def _reserve(kind: Any, count: int = 1) -> Any:
+    """Stack space in the entry block, where LLVM can turn it into registers."""
+    builder = BUILDER.get()
+    with builder.goto_entry_block():
+        space = builder.alloca(ir.ArrayType(kind, count))
+        space.align = 64
+        return builder.bitcast(space, kind.as_pointer())
+
+
+def local(*shape: int, element: Any = F32) -> LaneArray:
+    """A small uninitialised array on the stack. Pass large scratch space in as an argument."""
+    count = 1
+    for length in shape:
+        count *= length
+    space = _reserve(ir.VectorType(element, LANES), count)
+    return LaneArray(BUILDER.get().bitcast(space, element.as_pointer()), element, shape)
+
+
+def local_complex(*shape: int) -> ComplexArray:
+    return ComplexArray(local(*shape, 2).pointer, F32, shape)
+
+
+class Cell:
+    """A variable that carries its value from one turn of a `loop` to the next."""
+
+    def __init__(self, initial: Lane) -> None:
+        self._address = _reserve(initial.ir.type)
+        self.value = initial
+
+    @property
+    def value(self) -> Lane:
+        return Lane(BUILDER.get().load(self._address))
+
+    @value.setter
+    def value(self, new: Lane) -> None:
+        BUILDER.get().store(new.ir, self._address)
+
+
+def loop(count: Index, *, start: Index = 0, reverse: bool = False) -> Iterator[Lane]:
+    """`for i in loop(n)` emits a loop from `start` to n − 1. Its body is traced once.
+
+    A Python variable assigned in the body does not reach the next turn: use a `Cell`.
+    """
+    builder, count = BUILDER.get(), _index(count)
+    turn = Cell(_index(start))
+    test, body, end = (builder.append_basic_block(name) for name in ("test", "body", "end"))
+    builder.branch(test)
+    builder.position_at_end(test)
+    index = turn.value
+    builder.cbranch((index < count).ir, body, end)
+    builder.position_at_end(body)
+    yield count - 1 - index + start if reverse else index
+    turn.value = index + 1
+    builder.branch(test)
+    builder.position_at_end(end)
+
+
+def unrolled(count: int, limit: int = 16) -> Iterable[Index]:
+    """Straight code for a short count and a `loop` for a long one; follow `loop`'s rule."""
+    return range(count) if count <= limit else loop(count)
+
+
+@contextmanager
+def when(condition: Lane) -> Iterator[None]:
+    """`with when(c)` emits a branch on a scalar condition."""
+    with BUILDER.get().if_then(condition.ir):
+        yield

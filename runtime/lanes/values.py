@@ -1,0 +1,225 @@
+"""Numbers inside a kernel: each operator emits the instruction for all lanes at once."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from llvmlite import binding, ir
+
+
+def _lane_count() -> int:
+    """One register of float32. Wider vectors spill, and results do not depend on the width."""
+    if chosen := os.environ.get("HARQFLOW_LANES"):
+        if chosen not in ("8", "16"):
+            raise ValueError(f"HARQFLOW_LANES must be 8 or 16 (got {chosen!r})")
+        return int(chosen)
+    features = os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None and os.environ.get("NUMBA_CPU_NAME") != "generic":
+        try:
+            features = binding.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot read the features on every platform
+            features = ""
+    return 16 if "+avx512f" in (features or "") else 8
+
+
+LANES = _lane_count()
+F32, I1, I8, I32, I64 = ir.FloatType(), ir.IntType(1), ir.IntType(8), ir.IntType(32), ir.IntType(64)
+BUILDER: ContextVar[Any] = ContextVar("builder")
+_Sum = TypeVar("_Sum", "Lane", "Complex")
+
+
+def _operator(integer: str, real: str = "", swap: bool = False) -> Callable[[Lane, Operand], Lane]:
+    def apply(self: Lane, other: Operand) -> Lane:
+        a, b = _alike(other, self) if swap else _alike(self, other)
+        # Sums start from 0, and real constellations have zero parts: emit nothing for those.
+        if integer in ("add", "sub") and b.constant == 0:
+            return a
+        if integer == "add" and a.constant == 0:
+            return b
+        if integer == "mul" and 0 in (a.constant, b.constant):
+            return a.like(0)
+        if a.is_real:
+            return Lane(getattr(BUILDER.get(), real)(a.ir, b.ir, flags=("contract", "nsz")))
+        return Lane(getattr(BUILDER.get(), integer)(a.ir, b.ir))
+
+    return apply
+
+
+def _comparison(symbol: str) -> Callable[[Lane, Operand], Lane]:
+    def compare(self: Lane, other: Operand) -> Lane:
+        a, b = _alike(self, other)
+        emit = BUILDER.get().fcmp_ordered if a.is_real else BUILDER.get().icmp_signed
+        return Lane(emit(symbol, a.ir, b.ir))
+
+    return compare
+
+
+class Lane:
+    """One number for each frame of a group, or one scalar (an index) shared by all of them."""
+
+    def __init__(self, value: Any, constant: float | None = None) -> None:
+        self.ir = value
+        self.constant = constant
+        self.is_vector = isinstance(value.type, ir.VectorType)
+        self.element = value.type.element if self.is_vector else value.type
+        self.is_real = not isinstance(self.element, ir.IntType)
+
+    __add__ = __radd__ = _operator("add", "fadd")
+    __mul__ = __rmul__ = _operator("mul", "fmul")
+    __sub__, __rsub__ = _operator("sub", "fsub"), _operator("sub", "fsub", swap=True)
+    __truediv__, __rtruediv__ = _operator("", "fdiv"), _operator("", "fdiv", swap=True)
+    __floordiv__, __mod__ = _operator("udiv"), _operator("urem")
+    __and__ = __rand__ = _operator("and_")
+    __or__ = __ror__ = _operator("or_")
+    __xor__ = __rxor__ = _operator("xor")
+    __lshift__, __rlshift__ = _operator("shl"), _operator("shl", swap=True)
+    __rshift__, __rrshift__ = _operator("lshr"), _operator("lshr", swap=True)  # fill with zeros
+    __lt__, __le__, __gt__, __ge__ = (_comparison(s) for s in ("<", "<=", ">", ">="))
+    equals, differs = _comparison("=="), _comparison("!=")
+
+    def __neg__(self) -> Lane:
+        return Lane(BUILDER.get().fneg(self.ir)) if self.is_real else 0 - self
+
+    def __invert__(self) -> Lane:
+        return Lane(BUILDER.get().not_(self.ir))
+
+    def __abs__(self) -> Lane:
+        return _intrinsic("fabs", self)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a Lane has no value while its kernel compiles: use `where` or `when`")
+
+    def _shaped(self, element: Any) -> Any:
+        return ir.VectorType(element, LANES) if self.is_vector else element
+
+    def like(self, number: float) -> Lane:
+        """A constant of this value's type."""
+        scalar = ir.Constant(self.element, float(number) if self.is_real else int(number))
+        if self.is_vector:
+            return Lane(ir.Constant(self.ir.type, [scalar] * LANES), number)
+        return Lane(scalar, number)
+
+    def astype(self, element: Any) -> Lane:
+        """Convert the value; a comparison gives 0 or 1."""
+        if element == self.element:
+            return self
+        to_real = not isinstance(element, ir.IntType)
+        if self.is_real:
+            how = "fptosi" if not to_real else "fptrunc" if element == F32 else "fpext"
+        elif to_real:
+            how = "uitofp" if self.element == I1 else "sitofp"
+        elif element.width < self.element.width:
+            how = "trunc"
+        else:
+            how = "zext" if self.element == I1 else "sext"
+        return Lane(getattr(BUILDER.get(), how)(self.ir, self._shaped(element)))
+
+    def view(self, element: Any) -> Lane:
+        """The same bits read as another type of the same width."""
+        return Lane(BUILDER.get().bitcast(self.ir, self._shaped(element)))
+
+    def broadcast(self) -> Lane:
+        if self.is_vector:
+            return self
+        builder, blank = BUILDER.get(), ir.Constant(ir.VectorType(self.element, LANES), None)
+        first = builder.insert_element(blank, self.ir, I32(0))
+        everywhere = ir.Constant(ir.VectorType(I32, LANES), None)
+        return Lane(builder.shuffle_vector(first, blank, everywhere), self.constant)
+
+    def rotate_left(self, bits: int) -> Lane:
+        return (self << bits) | (self >> (self.element.width - bits))
+
+
+Operand = Lane | float
+
+
+def lane(number: Operand, element: Any = F32) -> Lane:
+    """The same number in every lane."""
+    if isinstance(number, Lane):
+        return number.astype(element).broadcast()
+    return Lane(ir.Constant(ir.VectorType(element, LANES), None)).like(number)
+
+
+def _alike(a: Operand, b: Operand) -> tuple[Lane, Lane]:
+    """Constants and scalars take the type of the other operand; two vectors must agree."""
+    if not isinstance(a, Lane):
+        b = b if isinstance(b, Lane) else lane(b, F32 if isinstance(b, float) else I32)
+        return b.like(a), b
+    if not isinstance(b, Lane):
+        return a, a.like(b)
+    if a.is_vector != b.is_vector:
+        element = a.element if a.is_vector else b.element
+        return lane(a, element), lane(b, element)
+    return a, b
+
+
+def _intrinsic(name: str, x: Lane) -> Lane:
+    builder = BUILDER.get()
+    suffix = (f"v{LANES}" if x.is_vector else "") + x.element.intrinsic_name
+    function = builder.module.globals.get(f"llvm.{name}.{suffix}") or ir.Function(
+        builder.module, ir.FunctionType(x.ir.type, [x.ir.type]), f"llvm.{name}.{suffix}"
+    )
+    return Lane(builder.call(function, [x.ir]))
+
+
+def sqrt(x: Lane) -> Lane:
+    return _intrinsic("sqrt", x)
+
+
+def where(condition: Lane, if_true: Operand, if_false: Operand) -> Lane:
+    a, b = _alike(if_true, if_false)
+    if condition.is_vector:
+        a, b = a.broadcast(), b.broadcast()
+    return Lane(BUILDER.get().select(condition.ir, a.ir, b.ir))
+
+
+def minimum(a: Lane, b: Operand) -> Lane:
+    return where(a < b, a, b)
+
+
+def maximum(a: Lane, b: Operand) -> Lane:
+    return where(a > b, a, b)
+
+
+def any_lane(condition: Lane) -> Lane:
+    """A scalar: whether the condition holds for some frame of the group."""
+    return Lane(BUILDER.get().bitcast(condition.ir, ir.IntType(LANES))).differs(0)
+
+
+def total(terms: Iterable[_Sum]) -> _Sum:
+    first, *rest = terms
+    for term in rest:
+        first = first + term
+    return first
+
+
+@dataclass(frozen=True)
+class Complex:
+    re: Lane
+    im: Lane
+
+    def __add__(self, other: Complex) -> Complex:
+        return Complex(self.re + other.re, self.im + other.im)
+
+    def __sub__(self, other: Complex) -> Complex:
+        return Complex(self.re - other.re, self.im - other.im)
+
+    def __mul__(self, other: Complex | complex | Lane) -> Complex:
+        if isinstance(other, Lane):
+            return Complex(self.re * other, self.im * other)
+        re, im = (other.re, other.im) if isinstance(other, Complex) else (other.real, other.imag)
+        return Complex(self.re * re - self.im * im, self.re * im + self.im * re)
+
+    def conj(self) -> Complex:
+        return Complex(self.re, -self.im)
+
+    def dot(self, other: Complex) -> Lane:
+        """Re(conj(self)·other)."""
+        return self.re * other.re + self.im * other.im
+
+    def energy(self) -> Lane:
+        return self.dot(self)

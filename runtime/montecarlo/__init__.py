@@ -1,0 +1,1 @@
+"""The Monte Carlo driver: statistics, importance sampling, the store and the workers."""

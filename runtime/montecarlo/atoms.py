@@ -1,0 +1,125 @@
+"""The simple laws, or atoms, that importance sampling mixes for one draw.
+
+Atom 0 is always the true law. Each family can turn a true draw into a draw from any of its
+atoms, and give every atom's density over the true density at a draw.
+"""
+
+import functools
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_DEEPEST = 0.02  # the lowest mean SNR to which a fade is pushed
+_MOST_LOPSIDED = 1e-10  # of one matrix's powers; float32 could not hold more
+
+
+class Atoms:
+    """`depth` is each atom's place on a ladder of powers, and `family` names its ladder."""
+
+    depth: Array
+    family: Array
+    power: Array  # the factor on the weakest part of a draw
+
+    def __len__(self) -> int:
+        return len(self.depth)
+
+    @functools.cached_property
+    def blur(self) -> Array:
+        """Moves part of each atom's share to its neighbours on the ladder. Atom 0 keeps its own."""
+        near = np.abs(self.depth[:, None] - self.depth) == 1
+        blur = np.eye(len(self)) + 0.1 * (near & (self.family[:, None] == self.family))
+        blur[0, 1:] = 0
+        return np.asarray(blur / blur.sum(axis=1, keepdims=True))
+
+
+class NoiseAtoms(Atoms):
+    """`size` complex samples, with a larger variance."""
+
+    def __init__(self, size: int) -> None:
+        step = min(1.5 / math.sqrt(size), 0.7)
+        self.size, self.depth = size, np.arange(min(10, int(4 / step) + 1))
+        self.power, self.family = np.exp(step * self.depth), np.zeros_like(self.depth)
+
+    def log_ratios(self, energy: Array) -> Array:
+        return np.asarray(energy[..., None] * (1 - 1 / self.power) - self.size * np.log(self.power))
+
+
+class FadingAtoms(Atoms):
+    """A matrix of CN(0,1) entries, shrunk as a whole, in its weakest singular values, or along
+    one direction of the transmit antennas, down to where the SNR is spent.
+    """
+
+    def __init__(self, rows: int, columns: int, snr_db: float) -> None:
+        self.rows, self.columns, rank = rows, columns, min(rows, columns)
+        self.directions = _directions(columns)
+        span = max(1.0, snr_db / 10 * math.log(10) - math.log(_DEEPEST))
+        lopsided = min(span, -math.log(_MOST_LOPSIDED))
+
+        def ladder(dimensions: int, length: float) -> Array:
+            """Rungs close enough that the draws of neighbours overlap."""
+            step = 1.2 / math.sqrt(dimensions)
+            return np.exp(-step * np.arange(math.ceil(length / step) + 1))
+
+        whole = ladder(rows * columns, span)[:, None]
+        families = [whole * np.ones(rank)]  # factors on the eigenvalues of HᴴH, weakest first
+        for weak in sorted({1, rank - 1} & set(range(1, rank))):
+            is_weak = np.arange(rank) < weak
+            families += [whole * np.where(is_weak, ratio, 1) for ratio in (1 / 4, 1 / 16)]
+            alone = ladder(weak * (abs(rows - columns) + weak), lopsided)[1:, None]
+            families.append(np.where(is_weak, alone, 1))
+        self.factors = np.concatenate(families)
+        self.along = ladder(rows, lopsided)[1:]
+        lengths = [*map(len, families), *[len(self.along)] * len(self.directions)]
+        self.depth = np.concatenate([np.arange(length) for length in lengths])
+        self.family = np.repeat(np.arange(len(lengths)), lengths)
+        self.power = np.concatenate([self.factors[:, 0], np.tile(self.along, len(self.directions))])
+
+    def shrink(self, matrices: Array, atoms: Array) -> Array:
+        """Draws from these atoms, made of true draws (count, rows, columns)."""
+        h = matrices.astype(complex)
+        whole, directed = self.family[atoms] == 0, atoms >= len(self.factors)
+        h[whole] *= np.sqrt(self.power[atoms[whole]])[:, None, None]
+        if (split := ~whole & ~directed).any():
+            u, values, v = np.linalg.svd(h[split], full_matrices=False)
+            h[split] = u * (values * np.sqrt(self.factors[atoms[split], ::-1]))[:, None] @ v
+        if directed.any():
+            d = self.directions[(atoms[directed] - len(self.factors)) // len(self.along)]
+            loss = 1 - np.sqrt(self.power[atoms[directed]])[:, None, None]
+            h[directed] -= (
+                loss * (h[directed] * d[:, None]).sum(-1, keepdims=True) * d.conj()[:, None]
+            )
+        return h
+
+    def log_ratios(self, h: Array) -> Array:
+        """(..., atoms). The eigenvalues' density is Π λ^|rows − columns|·e^−λ·Π (λi − λj)²."""
+        rank, factors = min(self.rows, self.columns), self.factors
+        if rank == 1:
+            values = (np.abs(h) ** 2).sum(axis=(-2, -1))[..., None]
+        else:
+            values = np.linalg.svd(h, compute_uv=False)[..., ::-1] ** 2
+        ratios = -(abs(self.rows - self.columns) + 1) * np.log(factors).sum(axis=1)
+        for i in range(rank):
+            ratios = ratios + values[..., i, None] * (1 - 1 / factors[:, i])
+        with np.errstate(divide="ignore"):
+            for i, j in itertools.combinations(range(rank), 2):
+                # A negative gap: no true draw, whose eigenvalues are in order, shrinks to this one.
+                gap = values[..., j, None] / factors[:, j] - values[..., i, None] / factors[:, i]
+                ratios += 2 * np.log(
+                    np.maximum(gap, 0) / (values[..., j] - values[..., i])[..., None]
+                )
+        parts = [ratios]
+        for direction in self.directions:
+            energy = (np.abs((h * direction).sum(-1)) ** 2).sum(-1)[..., None]
+            parts.append(energy * (1 - 1 / self.along) - self.rows * np.log(self.along))
+        return np.concatenate(parts, axis=-1)
+
+
+def _directions(antennas: int) -> Array:
+    """Where a difference of unrotated symbols can point: one antenna, or for two, both equally."""
+    if antennas == 2:
+        return np.array([[1, 0], [0, 1], *([0.5**0.5, 1j**k * 0.5**0.5] for k in range(4))])
+    return np.eye(antennas, dtype=complex)[: antennas if 1 < antennas <= 8 else 0]

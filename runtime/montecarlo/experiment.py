@@ -1,0 +1,122 @@
+"""Flowgraphs that meet the same frames, and the counting of a range of those frames."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import BlockError, FlowgraphError
+from ..flowgraph import Flowgraph
+from ..plan import Plan
+from ..ports import TALLY
+from ..random import Frames
+from ..scheduler import Scheduler
+from .counts import KEPT_FAILURES, Counts, Sum
+from .law import Law, Sampler
+from .point import DIFFERENCE, ERRORS, EXTRA_ROUNDS, Accounting, ended_in
+
+
+class Piece(NamedTuple):
+    """Frames `first` to `end` − 1: the counts of each variant, and the time that they took."""
+
+    first: int
+    end: int
+    counts: list[Counts]
+    seconds: float = 0.0
+    profile: Sequence[Counter[str]] = ()
+
+
+@dataclass
+class Fates:
+    """Per frame: the tallies, the rounds used, and the sampler that holds the weights."""
+
+    tallies: dict[str, NDArray[Any]]
+    rounds: NDArray[np.int64]
+    sampler: Sampler | None
+    seconds: dict[str, float]
+
+
+class Variant:
+    """One flowgraph, ready to be counted."""
+
+    def __init__(self, graph: Flowgraph, batch: int | None) -> None:
+        if not isinstance(graph, Flowgraph):
+            raise FlowgraphError(f"expected a Flowgraph (got {graph!r:.60})")
+        self.graph, self.plan = graph._copy(), Plan(graph)
+        self.origin = graph._origin
+        ports = [port for port, kind in self.plan.kinds.items() if kind == TALLY]
+        names = [port.port for port in ports]
+        if names.count(ERRORS) != 1:
+            raise FlowgraphError(
+                "simulate needs exactly one block that counts frame errors: end the graph in an "
+                f"ErrorCounter, or use graph.run to see its values (got {names.count(ERRORS)})"
+            )
+        for port in ports:
+            if self.plan.shapes[port]:
+                raise FlowgraphError(f"the tally {port} must be one number for each frame")
+        self.tallies = {p.port if names.count(p.port) == 1 else str(p): p for p in ports}
+        self.scheduler = Scheduler(self.plan, ports)
+        self.batch = batch or self.scheduler.batch
+
+    @property
+    def accounting(self) -> Accounting:
+        """Where two channels or two sinks disagree, a rate would be a guess, so there is none."""
+        facts = [set(self.plan.facts(name)) for name in ("message_bits", "channel_uses", "rate")]
+        bits, uses, rate = (each.pop() if len(each) == 1 else None for each in facts)
+        return Accounting(self.plan.rounds, bits, rate or (bits / uses if bits and uses else None))
+
+    def fates(
+        self, frames: Frames, snr_db: float, seed: int, law: Law | None, keep: bool = False
+    ) -> Iterator[Fates]:
+        """Batch by batch. `keep` has each sampler keep its draws, for fitting a law."""
+        for start in range(0, len(frames), self.batch):
+            batch = frames[start : start + self.batch]
+            sampler = law and Sampler(law, batch, seed, keep)
+            outcome = self.scheduler.run(batch, snr_db, seed, sampler)
+            tallies = {name: outcome.values[port] for name, port in self.tallies.items()}
+            for name, values in tallies.items():
+                if not (np.abs(values) < 1e150).all():
+                    raise BlockError(f"the tally {self.tallies[name]} must be finite")
+            if ((tallies[ERRORS] != 0) & (tallies[ERRORS] != 1)).any():
+                raise BlockError(f"the tally {self.tallies[ERRORS]} must be 0 or 1 for each frame")
+            yield Fates(tallies, outcome.rounds, sampler, outcome.seconds)
+
+
+class Experiment:
+    """What a worker needs. It travels as its graphs, and is planned again on arrival."""
+
+    def __init__(self, graphs: Sequence[Flowgraph], seed: int, batch: int | None) -> None:
+        self.variants, self.seed, self.batch = [Variant(g, batch) for g in graphs], seed, batch
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Experiment, ([variant.graph for variant in self.variants], self.seed, self.batch)
+
+    def count(self, snrs_db: Sequence[float], law: Law | None, first: int, end: int) -> Piece:
+        start, frames = perf_counter(), np.arange(first, end)
+        counts, profile, baseline = [], [], None
+        for variant, snr_db in zip(self.variants, snrs_db, strict=True):
+            batches = list(variant.fates(frames, snr_db, self.seed, law))
+            rounds = np.concatenate([batch.rounds for batch in batches])
+            values = {n: np.concatenate([b.tallies[n] for b in batches]) for n in variant.tallies}
+            failed = frames[values[ERRORS] > 0][:KEPT_FAILURES]
+            values[EXTRA_ROUNDS] = rounds - 1
+            values |= {ended_in(n): rounds == n for n in range(2, variant.plan.rounds + 1)}
+            if law:
+                weights = np.concatenate([b.sampler.weights() for b in batches if b.sampler])
+                values = {name: each * weights for name, each in values.items()}
+            if baseline is None:
+                baseline = values[ERRORS]
+            else:
+                values[DIFFERENCE] = values[ERRORS] - baseline
+            sums = {name: Sum.of(each) for name, each in values.items()}
+            counts.append(Counts(len(frames), sums, tuple(failed.tolist())))
+            profile.append(Counter[str]())
+            for batch in batches:
+                profile[-1].update(batch.seconds)
+        return Piece(first, end, counts, perf_counter() - start, profile)

@@ -1,0 +1,73 @@
+"""Results as files for other programs."""
+
+import csv
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..files import PathLike, replacing
+from .results import Results
+
+FORMATS = (".csv", ".json", ".mat")
+
+
+def export(results: Results, path: PathLike) -> None:
+    with replacing(path, FORMATS) as draft:
+        if draft.suffix == ".json":
+            document = results.about | {"points": [point.to_dict() for point in results]}
+            draft.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
+        elif draft.suffix == ".csv":
+            write_csv(draft, _rows(results))
+        else:
+            _write_mat(draft, results)
+
+
+def _rows(results: Results) -> list[dict[str, Any]]:
+    origin = {name: results.about[name] for name in ("seed", "version")}
+    curves = results.about["curves"]
+    return [
+        point.to_dict() | origin | {name: curves[point.label][name] for name in _ORIGIN}
+        for point in results
+    ]
+
+
+_ORIGIN = ("link", "settings", "blocks", "edges")
+
+
+def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+    cells = [{name: _cell(value) for name, value in row.items()} for row in rows]
+    with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+        writer = csv.DictWriter(file, list({name: None for row in cells for name in row}))
+        writer.writeheader()
+        writer.writerows(cells)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | dict):
+        return json.dumps(value)
+    # A spreadsheet would run such text as a formula; the apostrophe keeps it text.
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n"))
+    return f"'{value}" if risky else value
+
+
+def _write_mat(path: Path, results: Results) -> None:
+    """A column vector for each figure, with NaN for None; other fields become cells of text."""
+    from scipy.io import savemat
+
+    rows, variables = _rows(results), {}
+    for name in rows[0] if rows else ():
+        values = [row[name] for row in rows]
+        if name != "link" and all(isinstance(value, int | float | None) for value in values):
+            variables[name] = np.array(values, float)
+        else:
+            variables[name] = np.array(
+                [v if isinstance(v, str) else json.dumps(v) for v in values], object
+            )
+    origin = {
+        "seed": np.uint64(results.about["seed"] or 0),
+        "version": str(results.about["version"]),
+    }
+    savemat(path, variables | origin, oned_as="column")

@@ -1,0 +1,103 @@
+"""One point in the making: which of its frames are counted, under way or still to run."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..context import frame_numbers
+from ..trace import Recorder, Trace
+from .counts import Counts
+from .experiment import Experiment, Piece
+from .law import Law, Sampler
+from .stopping import StopRule
+
+_PIECE_SECONDS, _LEAST_FRAMES, _MOST_FRAMES = 0.15, 16, 2**19
+
+
+@dataclass(eq=False)
+class Job:
+    """Pieces arrive in any order, and are counted strictly in the order of their frames."""
+
+    experiment: Experiment
+    snrs_db: list[float]
+    rule: StopRule
+    rare: bool
+    about: dict[str, Any]  # as the store keeps it
+    key: str = ""
+    law: Law | None = None
+    piloting: bool = False
+    stopped_by: str | None = None
+    seconds: float = 0.0
+    new_frames: int = 0
+    _issued: int = 0
+    _size: int = _LEAST_FRAMES
+    _waiting: dict[int, Piece] = field(default_factory=dict)
+    _stored: dict[int, list[Piece]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.counts = [Counts() for _ in self.snrs_db]
+        self.profile = [Counter[str]() for _ in self.snrs_db]
+
+    @property
+    def frames(self) -> int:
+        return self.counts[0].frames
+
+    def resume(self, stored: list[Piece]) -> None:
+        for piece in stored:
+            self._stored.setdefault(piece.first, []).append(piece)
+        self._reuse()
+
+    def has_work(self, speculate: bool) -> bool:
+        """Frames past the next checkpoint are a speculation: the rule may be met before them."""
+        if self.stopped_by or self.piloting or self._issued >= self.rule.frames:
+            return False
+        certain = not self.rule.watches_errors or self._issued < self.rule.checkpoint_after(
+            self.frames
+        )
+        return certain or speculate
+
+    def next_range(self) -> tuple[int, int]:
+        first = self._issued
+        limit = min([self.rule.checkpoint_after(first), *(n for n in self._stored if n > first)])
+        self._issued = limit if limit - first < 1.5 * self._size else first + self._size
+        end = self._issued
+        self._reuse()
+        return first, end
+
+    def accept(self, piece: Piece, workers: int) -> None:
+        """A piece's size follows the measured speed. That changes no count, as sums are exact."""
+        frames = piece.end - piece.first
+        fitting = int(frames * _PIECE_SECONDS / max(piece.seconds, 1e-6)) // 16 * 16
+        self._size = max(_LEAST_FRAMES, min(fitting, _MOST_FRAMES))
+        # The first piece pays for compiling, which is no part of the point's time.
+        self.seconds += piece.seconds / workers if self.new_frames else 0
+        self.new_frames += frames
+        for total, part in zip(self.profile, piece.profile, strict=True):
+            total.update(part if piece.first else {})
+        self._count(piece)
+        if self.frames and self.seconds >= (self.rule.seconds or float("inf")):
+            self.stopped_by = self.stopped_by or "seconds"
+
+    def replay(self, variant: int, frame: int) -> Trace:
+        seed, frames = self.experiment.seed, frame_numbers([frame])
+        recorder = Recorder(
+            self.experiment.variants[variant].graph, self.snrs_db[variant], seed, "all"
+        )
+        return recorder.run([frame], self.law and Sampler(self.law, frames, seed))
+
+    def _reuse(self) -> None:
+        while not self.stopped_by and self._issued < self.rule.frames:
+            limit = self.rule.checkpoint_after(self._issued)
+            fitting = [piece for piece in self._stored.pop(self._issued, []) if piece.end <= limit]
+            if not fitting:
+                return
+            piece = max(fitting, key=lambda piece: piece.end)
+            self._issued = piece.end
+            self._count(piece)
+
+    def _count(self, piece: Piece) -> None:
+        self._waiting[piece.first] = piece
+        while not self.stopped_by and self.frames in self._waiting:
+            more = self._waiting.pop(self.frames).counts
+            self.counts = [a + b for a, b in zip(self.counts, more, strict=True)]
+            self.stopped_by = self.rule.met(self.counts, self.rare)

@@ -1,0 +1,54 @@
+"""The values on one edge for a batch of frames."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import lanes
+from .ports import Array, Kind
+
+
+class Signal:
+    """Holds the packed form, the frames-first form or both, and converts only on demand."""
+
+    __slots__ = ("_packed", "_plain", "count", "kind")
+
+    def __init__(
+        self, kind: Kind, count: int, packed: lanes.Packed | None = None, plain: Array | None = None
+    ) -> None:
+        self.kind, self.count, self._packed, self._plain = kind, count, packed, plain
+
+    def packed(self) -> lanes.Packed:
+        if self._packed is None:
+            self._packed = lanes.pack(self.plain())
+        return self._packed
+
+    def plain(self) -> Array:
+        """Read-only, since several blocks may read one edge."""
+        if self._plain is None:
+            frames = lanes.unpack(self.packed(), self.count)
+            self._plain = frames.astype(self.kind.dtype, copy=False)
+        view = self._plain.view()
+        view.flags.writeable = False
+        return view
+
+    def take(self, frames: NDArray[np.intp]) -> Signal:
+        """Only these frames, which are in rising order."""
+        if len(frames) == self.count:
+            return self
+        if self._packed is None:
+            return Signal(self.kind, len(frames), plain=self.plain()[frames])
+        return Signal(self.kind, len(frames), packed=lanes.take(self._packed, frames))
+
+    def copy(self) -> Signal:
+        if self._packed is None:
+            return Signal(self.kind, self.count, plain=self.plain().copy())
+        return Signal(self.kind, self.count, packed=self._packed.copy())
+
+    def put(self, frames: NDArray[np.intp], values: Signal) -> None:
+        """Overwrite these frames of a fresh `copy`."""
+        if self._plain is not None:
+            self._plain[frames] = values.plain()
+        else:
+            lanes.put(self.packed(), frames, values.packed(), self.count)
