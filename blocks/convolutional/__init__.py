@@ -1,0 +1,1 @@
+"""Convolutional codes: the encoder and its three decoders."""

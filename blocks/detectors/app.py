@@ -1,0 +1,132 @@
+"""Detection by trying every hypothesis."""
+
+from harqflow.runtime import Gains, Llr, Symbols, lanes
+from harqflow.runtime.block import on_lanes
+from harqflow.runtime.lanes import (
+    ComplexArray,
+    Lane,
+    LaneArray,
+    Table,
+    kernel,
+    lane,
+    local,
+    loop,
+    total,
+    unrolled,
+)
+from harqflow.runtime.lanes.arrays import Index
+
+from .base import Detector, Group, Problem
+from .enumeration import extrinsics, joined, symbol_part, tabulate
+
+MOST_BITS = 16
+
+
+class AppDetector(Detector):
+    """The a posteriori probability detector, over all symbols of a rotated group.
+
+    Inputs:
+        y: Symbols, (blocks, T, rx).
+        h: Channel matrices, (blocks, rx, tx).
+        prior: Optional LLRs in the shape of the output.
+
+    Outputs:
+        llr: Extrinsic LLRs, without each bit's own prior, (blocks, bits of a block).
+
+    Settings:
+        modulation, rotation: By default those of the `Mapper` and the `Rotation` upstream.
+            Without a rotation, each antenna sends its own symbols.
+        noise: The noise variance N0. Our channel's is 1.
+        exact: Sum over the hypotheses, in place of max-log. There may be up to 2^16.
+
+    >>> round(AppDetector("bpsk", noise=0.5)([[[[0.3]]]], [[[[1]]]]).item(), 4)
+    2.4
+    """
+
+    exact: bool = False
+
+    def _check(self, group: Group) -> None:
+        if group.symbols * group.bits > MOST_BITS:
+            raise ValueError(
+                f"{group.symbols} symbols of {group.bits} bits make 2^{group.symbols * group.bits} "
+                f"hypotheses, and the limit is 2^{MOST_BITS}: use detector=sphere or detector=mmse, "
+                "or a smaller modulation, spread or rotation"
+            )
+
+    @on_lanes
+    def work(self, y: Symbols, h: Gains, prior: Llr | None = None) -> Llr:
+        group = self._group(*h.shape[2:4])
+        energies = lanes.empty(1 << group.symbols * group.bits)
+        return self._detect(_enumerate, y, h, prior, energies, exact=bool(self.exact))
+
+
+@kernel
+def _enumerate(
+    y: ComplexArray,
+    h: ComplexArray,
+    prior: LaneArray,
+    llr: LaneArray,
+    dispersion: Table,
+    points: Table,
+    precision: Lane,
+    columns: ComplexArray,
+    energies: LaneArray,
+    *,
+    group: Group,
+    has_prior: bool,
+    exact: bool,
+) -> None:
+    problem = Problem(y, h, llr, dispersion, precision, columns, group)
+    gram, matched = local(group.unknowns, group.unknowns), local(group.unknowns)
+    size = 1 << group.bits
+    points = points.reshape(2, size)
+
+    def correlation(symbol: int) -> LaneArray:
+        doubled = [matched[symbol * group.parts + part] * -2.0 for part in range(group.parts)]
+        return tabulate(
+            size, lambda q: total(z * points[part, q] for part, z in enumerate(doubled))
+        )
+
+    for index in problem.channels(gram):
+        _fill_energies(energies, gram, points, group, 0, 0, lane(0.0), [lane(0.0)] * group.unknowns)
+        for vector in loop(llr.shape[1]):
+            problem.match(index, vector, matched)
+            symbols = []
+            for symbol in range(group.symbols):
+                bits = range(symbol * group.bits, (symbol + 1) * group.bits)
+                priors = [prior[index, vector, bit] if has_prior else lane(0.0) for bit in bits]
+                symbols.append(symbol_part(priors, correlation(symbol)))
+            for bit, value in enumerate(extrinsics(joined(symbols, is_root=True), energies, exact)):
+                llr[index, vector, bit] = value
+
+
+def _fill_energies(
+    energies: LaneArray,
+    gram: LaneArray,
+    points: Table,
+    group: Group,
+    symbol: int,
+    label: Index,
+    energy: Lane,
+    pull: list[Lane],
+) -> None:
+    """rᵀ·gram·r for every hypothesis, one symbol at a time.
+
+    `label` and `energy` are those of the symbols chosen so far, and `pull` is 2·gram·r for them.
+    """
+    if symbol == group.symbols:
+        energies[label] = energy
+        return
+    own = range(symbol * group.parts, (symbol + 1) * group.parts)
+    rows = {(j, k): gram[j, k] for j in own for k in range(own.start, group.unknowns)}
+    for q in unrolled(1 << group.bits, limit=4 if symbol == group.symbols - 1 else 1):
+        r = {j: lane(points[j - own.start, q]) for j in own}
+        added = total(r[j] * (pull[j] + total(rows[j, k] * r[k] for k in own)) for j in own)
+        later = [
+            value + total(rows[j, k] * (r[j] * 2.0) for j in own) if k >= own.stop else value
+            for k, value in enumerate(pull)
+        ]
+        label_so_far = label * (1 << group.bits) + q
+        _fill_energies(
+            energies, gram, points, group, symbol + 1, label_so_far, energy + added, later
+        )

@@ -1,0 +1,171 @@
+"""Detection by soft interference cancellation."""
+
+from harqflow.runtime import Gains, Llr, Symbols, lanes
+from harqflow.runtime.block import on_lanes
+from harqflow.runtime.lanes import (
+    Cell,
+    ComplexArray,
+    Lane,
+    LaneArray,
+    Table,
+    kernel,
+    lane,
+    local,
+    loop,
+    maximum,
+    total,
+    unrolled,
+    when,
+)
+
+from .base import Detector, Group, Problem
+from .enumeration import bit_part, extrinsics, joined, symbol_part, tabulate
+
+MOST_SYMBOLS = 32
+# The float32 Gram matrix of a singular channel can be indefinite by a few parts in 10^7.
+_LOADING = 1 + 4e-6
+
+
+class MmseDetector(Detector):
+    """Takes the other symbols as Gaussian, with the means and variances that their priors give.
+
+    Each symbol is then demapped by max-log. Its cost grows with the cube of the symbols in a
+    group, of which there may be 32.
+
+    Inputs:
+        y, h, prior: As for `AppDetector`.
+
+    Outputs:
+        llr: Extrinsic LLRs.
+
+    Settings:
+        modulation, rotation, noise: As for `AppDetector`.
+
+    >>> round(MmseDetector("bpsk", noise=0.5)([[[[0.3]]]], [[[[1]]]]).item(), 4)
+    2.4
+    """
+
+    def _check(self, group: Group) -> None:
+        if group.symbols > MOST_SYMBOLS:
+            raise ValueError(
+                f"it separates up to {MOST_SYMBOLS} symbols: use fewer antennas, or a smaller "
+                f"rotation (got {group.symbols})"
+            )
+
+    @on_lanes
+    def work(self, y: Symbols, h: Gains, prior: Llr | None = None) -> Llr:
+        unknowns = self._group(*h.shape[2:4]).unknowns
+        return self._detect(_cancel, y, h, prior, lanes.empty(2, unknowns, unknowns))
+
+
+@kernel
+def _cancel(
+    y: ComplexArray,
+    h: ComplexArray,
+    prior: LaneArray,
+    llr: LaneArray,
+    dispersion: Table,
+    points: Table,
+    precision: Lane,
+    columns: ComplexArray,
+    matrices: LaneArray,
+    *,
+    group: Group,
+    has_prior: bool,
+) -> None:
+    """With Γ the Gram matrix, z the matched filter, m the means and V the variances, let
+    W = (I + 2·Γ·V)⁻¹. The parts J of one symbol then cost rᵀ·P·r − 2·ηᵀ·r, where
+    P = W_JJ⁻¹·(W·Γ)_JJ and η = W_JJ⁻¹·(W·(z − Γ·m))_J + P·m_J.
+    """
+    problem, n = Problem(y, h, llr, dispersion, precision, columns, group), group.unknowns
+    gram, inverse = (matrices.reshape(2, n, n).at(i) for i in range(2))
+    residual, mean, variance = local(n), local(n), local(n)
+    size, parts = 1 << group.bits, range(group.parts)
+    points = points.reshape(2, size)
+
+    def priors(index: Lane, vector: Lane | int, symbol: Lane) -> list[Lane]:
+        bits = [symbol * group.bits + bit for bit in range(group.bits)]
+        return [prior[index, vector, bit] if has_prior else lane(0.0) for bit in bits]
+
+    def design_filter(index: Lane, vector: Lane | int) -> None:
+        for symbol in loop(group.symbols):
+            for part, moments in enumerate(_moments(priors(index, vector, symbol), points, group)):
+                mean[symbol * group.parts + part], variance[symbol * group.parts + part] = moments
+        for j in loop(n):
+            for k in unrolled(n):
+                inverse[j, k] = gram[j, k] * variance[k] * 2.0
+            inverse[j, j] = inverse[j, j] * _LOADING + 1.0
+        _invert(inverse, n)
+
+    for index in problem.channels(gram):
+        if not has_prior:
+            design_filter(index, 0)
+        for vector in loop(llr.shape[1]):
+            if has_prior:
+                design_filter(index, vector)
+            problem.match(index, vector, residual)
+            for j in loop(n):
+                residual[j] -= _dot(gram.at(j), mean, n)
+            for symbol in loop(group.symbols):
+                own = [symbol * group.parts + part for part in parts]
+                w = [[inverse[j, k] for k in own] for j in own]
+                p = [_solve(w, [_dot(inverse.at(j), gram.at(k), n) for j in own]) for k in own]
+                eta = _solve(w, [_dot(inverse.at(j), residual, n) for j in own])
+                eta = [eta[j] + total(p[k][j] * mean[own[k]] for k in parts) for j in parts]
+                costs = local(size)
+                for q in unrolled(size):
+                    r = [points[part, q] for part in parts]
+                    pulls = [total(p[k][j] * r[k] for k in parts) - eta[j] * 2.0 for j in parts]
+                    costs[q] = total(pull * r[j] for j, pull in enumerate(pulls))
+                part = symbol_part(priors(index, vector, symbol), costs)
+                nothing_else = tabulate(size, lambda _: lane(0.0))
+                for bit, value in enumerate(extrinsics(part, nothing_else, exact=False)):
+                    llr[index, vector, symbol * group.bits + bit] = value
+
+
+def _moments(priors: list[Lane], points: Table, group: Group) -> list[tuple[Lane, Lane]]:
+    """The mean and variance of each part of a symbol."""
+    symbol = joined([bit_part(prior) for prior in priors])
+    weights = tabulate(symbol.size, lambda q: lanes.exp(-symbol.cost[q]))
+    moments = []
+    for part in range(group.parts):
+        mass, first, second = (Cell(lane(0.0)) for _ in range(3))
+        for q in unrolled(symbol.size):
+            mass.value += weights[q]
+            first.value += weights[q] * points[part, q]
+        mean = first.value / mass.value
+        for q in unrolled(symbol.size):
+            second.value += weights[q] * (mean - points[part, q]) * (mean - points[part, q])
+        # The floor keeps products of variances clear of the slow subnormal numbers.
+        moments.append((mean, maximum(second.value / mass.value, 1e-12)))
+    return moments
+
+
+def _dot(a: LaneArray, b: LaneArray, n: int) -> Lane:
+    product = Cell(lane(0.0))
+    for k in unrolled(n):
+        product.value += a[k] * b[k]
+    return product.value
+
+
+def _invert(matrix: LaneArray, n: int) -> None:
+    """Gauss–Jordan in place. Every pivot of I + 2·Γ·V is at least 1, so no rows are swapped."""
+    for pivot in loop(n):
+        scale = 1.0 / maximum(matrix[pivot, pivot], 1.0)
+        matrix[pivot, pivot] = 1.0
+        for k in unrolled(n):
+            matrix[pivot, k] *= scale
+        for j in loop(n):
+            with when(j.differs(pivot)):
+                factor, matrix[j, pivot] = matrix[j, pivot], 0.0
+                for k in unrolled(n):
+                    matrix[j, k] -= factor * matrix[pivot, k]
+
+
+def _solve(matrix: list[list[Lane]], right: list[Lane]) -> list[Lane]:
+    """One or two equations."""
+    if len(right) == 1:
+        return [right[0] / matrix[0][0]]
+    (a, b), (c, d) = matrix
+    second = (right[1] - c / a * right[0]) / maximum(d - c / a * b, d * 1e-7)
+    return [(right[0] - b * second) / a, second]

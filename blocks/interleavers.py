@@ -1,0 +1,151 @@
+"""Permutations within each fading block."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from harqflow.runtime import Anything, Block, lanes
+from harqflow.runtime.block import on_lanes
+from harqflow.runtime.lanes import LaneArray, Packed, Table, kernel, loop
+from harqflow.runtime.ports import Shape
+
+from .settings import choice, fixed_uniform, required, whole
+
+
+class _Permuting(Block):
+    permutation: ArrayLike | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        whole("seed", self.seed, least=0)
+        if isinstance(self.permutation, str):
+            choice("interleaver", self.permutation, ("random", "identity"))
+
+    def shapes(self, data: Shape) -> Shape:
+        self._order(data)
+        return data
+
+    def _order(self, shape: Shape) -> NDArray[np.intp]:
+        """For each place of each block, the place that it is read from."""
+        if not shape:
+            raise ValueError("the input must have shape (frames, ..., length)")
+        permutation = required("permutation", self.permutation, "Interleaver")
+        in_order = np.broadcast_to(np.arange(shape[-1]), shape)
+        if isinstance(permutation, str):
+            if choice("interleaver", permutation, ("random", "identity")) == "identity":
+                return in_order
+            ranks = fixed_uniform(f"interleaver {self.seed}", math.prod(shape))
+            return np.argsort(ranks.reshape(shape), kind="stable")
+        order = np.asarray(permutation)
+        if order.shape not in (shape, shape[-1:]) or (np.sort(order) != in_order).any():
+            raise ValueError(
+                f"the permutation must hold each of 0 to {shape[-1] - 1} once, for all blocks or "
+                f"for each (got an array of shape {order.shape})"
+            )
+        return np.broadcast_to(order.astype(np.intp), shape)
+
+    @functools.cached_property
+    def _tables(self) -> dict[Shape, NDArray[np.int32]]:
+        return {}
+
+    def _permute(self, data: Packed, inverse: bool) -> Packed:
+        shape = data.shape[1:-1]
+        if shape not in self._tables:
+            order = self._order(shape).reshape(-1, shape[-1])
+            order = np.argsort(order) if inverse else order
+            starts = np.arange(len(order))[:, None] * shape[-1]
+            self._tables[shape] = (starts + order).astype(np.int32).ravel()
+        return gather(data, self._tables[shape], shape)
+
+
+class Interleaver(_Permuting):
+    """Reorders the last axis: place i takes the value at `permutation[i]`.
+
+    Inputs:
+        data: Any kind, (length,) or (blocks, length).
+
+    Outputs:
+        data: The same kind and shape.
+
+    Settings:
+        permutation: "random" for a fixed pseudo-random one for each block, "identity", or an
+            array of shape (length,) or (blocks, length).
+        seed: Picks the random permutations. The seed of a run does not change them.
+
+    >>> Interleaver([2, 0, 1])([[0.5, 1.5, 2.5]]).tolist()
+    [[2.5, 0.5, 1.5]]
+    """
+
+    permutation: ArrayLike | None = "random"
+
+    def announce(self, inputs: dict[str, Shape]) -> dict[str, Any]:
+        return {"permutation": self._order(inputs["data"])}
+
+    @on_lanes
+    def work(self, data: Anything) -> Anything:
+        return self._permute(data, inverse=False)
+
+
+class Deinterleaver(_Permuting):
+    """Undoes an `Interleaver`.
+
+    Inputs:
+        data: Any kind, in the interleaver's shape.
+
+    Outputs:
+        data: The same kind and shape.
+
+    Settings:
+        permutation, seed: By default the interleaver's upstream; the identity if there is none.
+
+    >>> Deinterleaver([2, 0, 1])([[2.5, 0.5, 1.5]]).tolist()
+    [[0.5, 1.5, 2.5]]
+    """
+
+    inherits = {"permutation": "identity"}
+
+    @on_lanes
+    def work(self, data: Anything) -> Anything:
+        return self._permute(data, inverse=True)
+
+
+class Reinterleaver(_Permuting):
+    """Interleaves again as the transmitter did, on the way from a decoder back to a detector.
+
+    Inputs:
+        data: Any kind, in the interleaver's shape.
+
+    Outputs:
+        data: The same kind and shape.
+
+    Settings:
+        permutation, seed: By default the interleaver's upstream; the identity if there is none.
+
+    >>> Reinterleaver([2, 0, 1])([[0.5, 1.5, 2.5]]).tolist()
+    [[2.5, 0.5, 1.5]]
+    """
+
+    inherits = {"permutation": "identity"}
+
+    @on_lanes
+    def work(self, data: Anything) -> Anything:
+        return self._permute(data, inverse=False)
+
+
+def gather(data: Packed, places: NDArray[np.int32], shape: Shape) -> Packed:
+    """Each frame's values at these flat places, in this shape."""
+    gathered = lanes.empty(len(data), *shape, dtype=data.dtype)
+    parts = 1 + (data.dtype.kind == "c")
+    _gather(lanes.planes(data), places, lanes.planes(gathered), parts=parts)
+    return gathered
+
+
+@kernel
+def _gather(data: LaneArray, places: Table, gathered: LaneArray, *, parts: int) -> None:
+    for group in loop(data.shape[0]):
+        for i in loop(places.shape[0]):
+            for part in range(parts):
+                gathered[group, parts * i + part] = data[group, parts * places[i] + part]

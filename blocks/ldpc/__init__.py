@@ -1,0 +1,1 @@
+"""LDPC codes, and the 5G NR shared-channel chain."""
