@@ -1,0 +1,32 @@
+"""Ready-made links, the paper's figures and the command line."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .coded_links import mimo, siso
+    from .nr_link import nr
+    from .outage_link import outage, outage_of
+    from .paper.figures import draw_paper
+
+__all__ = ["draw_paper", "mimo", "nr", "outage", "outage_of", "siso"]
+
+_HOMES = {
+    "draw_paper": "paper.figures",
+    "mimo": "coded_links",
+    "nr": "nr_link",
+    "outage": "outage_link",
+    "outage_of": "outage_link",
+    "siso": "coded_links",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that `harqflow --help` does not wait for NumPy."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
