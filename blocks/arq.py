@@ -1,11 +1,12 @@
 """The two ends of the retransmission protocol, and the link between them."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from harqflow.runtime import Bits, Block, Context, Flag, Gains, Symbols, Values, lanes
-from harqflow.runtime.block import on_lanes
+from harqflow.runtime.block import on_lanes, remembered
 from harqflow.runtime.ports import Shape
 
 from .detectors.base import observation_shape
@@ -44,6 +45,7 @@ class ArqController(Block):
         whole("rounds", self.rounds, most=MOST_ROUNDS)
         choice("combining", self.combining, COMBININGS)
 
+    @remembered
     def shapes(self, codeword: Shape | None = None, ack: Shape = ()) -> tuple[Shape, Shape]:
         if codeword is None:
             return (0,), ()
@@ -99,6 +101,7 @@ class SoftBuffer(Block):
     outputs = ("y", "h")
     inherits = {"rounds": None, "combining": "incremental"}
 
+    @remembered
     def shapes(self, y: Shape, h: Shape) -> tuple[Shape, Shape]:
         rounds = whole("rounds", required("rounds", self.rounds, "ArqController"))
         blocks, uses, rx, tx = observation_shape(y, h)
@@ -108,16 +111,19 @@ class SoftBuffer(Block):
 
     @on_lanes
     def work(self, y: Symbols, h: Gains, context: Context) -> tuple[Symbols, Gains]:
-        kept = context._lane_state
+        kept, rounds = context._lane_state, self.rounds or 1
         shapes = self.shapes(y.shape[1:-1], h.shape[1:-1])
-        whole("the round", context.round, most=self.rounds or 1)
-        axes = (3, 2) if _repeats(self.combining) else (1, 1)
+        whole("the round", context.round, most=rounds)
+        axes, stacks = (3, 2) if _repeats(self.combining) else (1, 1), []
         for name, new, shape, axis in zip("yh", (y, h), shapes, axes, strict=True):
-            if name not in kept:
-                kept[name] = lanes.zeros(len(new), *shape, dtype=np.complex64)
-            part = slice((context.round - 1) * new.shape[axis], context.round * new.shape[axis])
-            kept[name][(slice(None),) * axis + (part,)] = new
-        return kept["y"], kept["h"]
+            # Only the rounds received are kept, so that little moves when other frames leave.
+            kept[f"{name}{context.round}"] = new
+            stacks.append(lanes.empty_complex(len(new), *shape))
+            slots = stacks[-1].reshape(math.prod(new.shape[:axis]), rounds, -1).view(np.uint8)
+            for index in range(rounds):
+                part = kept.get(f"{name}{index + 1}")
+                slots[:, index] = 0 if part is None else part.reshape(len(slots), -1).view(np.uint8)
+        return stacks[0], stacks[1]
 
 
 class FeedbackLink(Block):
@@ -153,6 +159,7 @@ class FeedbackLink(Block):
         real("ack_error", self.ack_error, most=1)
         real("nack_error", self.nack_error, most=1)
 
+    @remembered
     def shapes(self, ack: Shape, bits: Shape) -> tuple[Shape, ...]:
         if ack or len(bits) != 1:
             raise ValueError("a frame must have one flag, and a message of shape (K,)")

@@ -26,7 +26,7 @@ from .detectors.base import observation_shape
 from .mapping import constellation, coordinates
 from .rotation import Rotation
 from .settings import choice, real, required
-from .sinks import check_same_message, count_differences
+from .sinks import check_same_message
 
 RADII = ("printed", "exact")
 
@@ -50,7 +50,7 @@ class PerfectCheck(Block):
 
     @on_lanes
     def work(self, decoded: Bits, sent: Bits) -> Flag:
-        return (count_differences(decoded, sent) == 0).view(np.int8)
+        return (lanes.differences(decoded, sent) == 0).view(np.int8)
 
 
 class MinLlrCheck(Block):

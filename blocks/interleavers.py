@@ -1,6 +1,5 @@
 """Permutations within each fading block."""
 
-import functools
 import math
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from harqflow.runtime import Anything, Block, lanes
-from harqflow.runtime.block import on_lanes
+from harqflow.runtime.block import on_lanes, remembered
 from harqflow.runtime.lanes import LaneArray, Packed, Table, kernel, loop
 from harqflow.runtime.ports import Shape
 
@@ -47,18 +46,15 @@ class _Permuting(Block):
             )
         return np.broadcast_to(order.astype(np.intp), shape)
 
-    @functools.cached_property
-    def _tables(self) -> dict[Shape, NDArray[np.int32]]:
-        return {}
+    @remembered
+    def _places(self, shape: Shape, inverse: bool) -> NDArray[np.int32]:
+        order = self._order(shape).reshape(-1, shape[-1])
+        starts = np.arange(len(order))[:, None] * shape[-1]
+        return (starts + (np.argsort(order) if inverse else order)).astype(np.int32).ravel()
 
     def _permute(self, data: Packed, inverse: bool) -> Packed:
         shape = data.shape[1:-1]
-        if shape not in self._tables:
-            order = self._order(shape).reshape(-1, shape[-1])
-            order = np.argsort(order) if inverse else order
-            starts = np.arange(len(order))[:, None] * shape[-1]
-            self._tables[shape] = (starts + order).astype(np.int32).ravel()
-        return gather(data, self._tables[shape], shape)
+        return gather(data, self._places(shape, inverse), shape)
 
 
 class Interleaver(_Permuting):
@@ -147,5 +143,6 @@ def gather(data: Packed, places: NDArray[np.int32], shape: Shape) -> Packed:
 def _gather(data: LaneArray, places: Table, gathered: LaneArray, *, parts: int) -> None:
     for group in loop(data.shape[0]):
         for i in loop(places.shape[0]):
+            data.prefetch(group + 1, parts * i)  # the processor cannot foresee a permutation
             for part in range(parts):
                 gathered[group, parts * i + part] = data[group, parts * places[i] + part]

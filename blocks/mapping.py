@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from harqflow.runtime import Bits, Block, Symbols, lanes
-from harqflow.runtime.block import on_lanes
+from harqflow.runtime.block import on_lanes, remembered
 from harqflow.runtime.errors import unknown
 from harqflow.runtime.lanes import (
     I32,
@@ -108,6 +108,7 @@ class Mapper(Block):
     def _coordinates(self) -> NDArray[np.float32]:
         return coordinates(constellation(self.modulation))
 
+    @remembered
     def shapes(self, bits: Shape) -> Shape:
         width = bits_per_symbol(self._coordinates[0])
         if not bits or bits[-1] % width:

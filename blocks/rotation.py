@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from harqflow.runtime import Block, Symbols, lanes
-from harqflow.runtime.block import on_lanes
+from harqflow.runtime.block import on_lanes, remembered
 from harqflow.runtime.lanes import Complex, ComplexArray, LaneArray, Table, kernel, loop, total
 from harqflow.runtime.ports import Shape
 
@@ -81,6 +81,7 @@ class Rotation(Block):
                 f"spread must divide blocks: make blocks a multiple of {self.spread} (got {blocks})"
             )
 
+    @remembered
     def shapes(self, symbols: Shape) -> Shape:
         if len(symbols) not in (1, 2):
             raise ValueError("the symbols of a frame must have shape (n,) or (blocks, n)")

@@ -4,7 +4,7 @@ import hashlib
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import TypeVar
 
 import numpy as np
@@ -20,11 +20,11 @@ def plain(text: object) -> str:
     return re.sub(r"""[\s_\-\[\](){}'"]""", "", str(text).lower())
 
 
-def choice(setting: str, value: object, options: Iterable[str]) -> str:
-    options = list(options)
-    if plain(value) not in options:
+def choice(setting: str, value: object, options: Collection[str]) -> str:
+    name = value if isinstance(value, str) and value in options else plain(value)
+    if name not in options:
         raise ValueError(unknown(setting, value, options))
-    return plain(value)
+    return name
 
 
 def items(value: object) -> list[str]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from harqflow.runtime import Anything, Bits, Block, Context, Flag, Tally, lanes
 from harqflow.runtime.block import on_lanes
-from harqflow.runtime.lanes import I32, Cell, LaneArray, Packed, kernel, lane, loop
 from harqflow.runtime.ports import Shape
 
 
@@ -71,7 +70,7 @@ class ErrorCounter(Block):
         dropped: Flag | None = None,
         accepted: Flag | None = None,
     ) -> tuple[Tally, Tally, Tally, Tally]:
-        differences = count_differences(decoded, sent)
+        differences = lanes.differences(decoded, sent)
         wrong = (differences > 0).view(np.int8)
         if dropped is None:
             dropped = np.zeros_like(wrong)
@@ -83,18 +82,3 @@ class ErrorCounter(Block):
 def check_same_message(decoded: Shape, sent: Shape) -> None:
     if decoded != sent:
         raise ValueError("the decoded and the sent message must have the same shape")
-
-
-def count_differences(first: Packed, second: Packed) -> Packed:
-    counts = lanes.empty(len(first), dtype=np.int32)
-    _count_differences(lanes.flat(first), lanes.flat(second), counts)
-    return counts
-
-
-@kernel
-def _count_differences(first: LaneArray, second: LaneArray, counts: LaneArray) -> None:
-    for group in loop(first.shape[0]):
-        count = Cell(lane(0, I32))
-        for i in loop(first.shape[1]):
-            count.value += (first[group, i] ^ second[group, i]).astype(I32)
-        counts[group] = count.value

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -37,7 +37,7 @@ def _real(least: float = 0, most: float = float("inf")) -> Reader:
     return lambda name, value: real(name, _number(value), least, most)
 
 
-def _one_of(options: Iterable[str]) -> Reader:
+def _one_of(options: Collection[str]) -> Reader:
     return lambda name, value: choice(name, value, options)
 
 

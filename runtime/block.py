@@ -52,6 +52,7 @@ class Block(metaclass=_Sealing):
     inherits: ClassVar[Mapping[str, Any]] = {}
     work: ClassVar[Callable[..., Any]]
     _takes_its_fields: ClassVar[bool] = True
+    _asks_only_wants: ClassVar[bool] = False  # `work` uses nothing else of its context
 
     def __init_subclass__(cls) -> None:
         cls._takes_its_fields = cls._takes_its_fields and "__init__" not in vars(cls)
@@ -106,6 +107,15 @@ class Block(metaclass=_Sealing):
         shown = (f"{name}={brief(value)}" for name, value in self.settings.items())
         return f"{type(self).__name__}({', '.join(shown)})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Leaves out what is only cached, so that it is neither sent to workers nor fingerprinted."""
+        cached = functools.cached_property
+        return {k: v for k, v in vars(self).items() if not isinstance(getattr(type(self), k, 0), cached)}
+
+    @functools.cached_property
+    def _memory(self) -> dict[Any, Any]:
+        return {}
+
     def _ports(self) -> Ports:
         return _class_ports(cast(Any, type(self)))
 
@@ -144,6 +154,19 @@ def brief(value: object) -> str:
         return f"array{value.shape}"
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def remembered(method: _Work) -> _Work:
+    """Keep a method's result for each set of hashable arguments. Settings never change."""
+
+    @functools.wraps(method)
+    def lookup(self: Block, *arguments: Any, **named: Any) -> Any:
+        key = (method, arguments, *named.items())
+        if key not in self._memory:
+            self._memory[key] = method(self, *arguments, **named)
+        return self._memory[key]
+
+    return cast(_Work, lookup)
 
 
 @functools.cache

@@ -35,7 +35,7 @@ class Context:
         rounds: int = 1,
         name: str = "block",
     ) -> None:
-        self.frames = frame_numbers(1 if frames is None else frames)
+        self.frames = np.arange(1) if frames is None else frame_numbers(frames)
         self.round, self.rounds, self.iteration = round, rounds, 1
         self.state: dict[str, NDArray[Any]] = {}
         self._snr_db, self._seed, self._name = snr_db, seed, name
@@ -71,8 +71,8 @@ class Context:
             return np.full(len(self.frames), self.round)
         return self._rounds_used
 
-    def wants(self, port: str) -> bool:
-        """Whether anything reads this output now. If not, `work` may return None for it."""
+    def _wants(self, port: str) -> bool:
+        """Whether anything reads this output now."""
         return self._wanted is None or port in self._wanted
 
     def _keep(self, staying: NDArray[np.intp]) -> None:

@@ -1,6 +1,8 @@
 """Checks a flowgraph, and works out all that can be known before the first frame."""
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,13 +31,26 @@ class Node:
     ports: Ports
     feeds: dict[str, Edge]
 
+    @functools.cached_property
+    def outputs(self) -> list[Port]:
+        return [Port(self.name, name) for name in self.ports.outputs]
+
+    @functools.cached_property
+    def lane_work(self) -> Callable[..., Any] | None:
+        return getattr(self.block.work, "lane_work", None)
+
+    @property
+    def is_pure(self) -> bool:
+        """Whether it is one of our compiled blocks, and its outputs follow from its inputs alone."""
+        return bool(self.lane_work and (not self.ports.context or self.block._asks_only_wants))
+
     def results(self, returned: Any) -> dict[Port, Any]:
         """What `work` or `shapes` returned, by output."""
-        names = list(self.ports.outputs)
-        if len(names) > 1 and not (isinstance(returned, tuple) and len(returned) == len(names)):
-            raise ValueError(f"it must return a tuple of its outputs ({', '.join(names)})")
-        values = returned if len(names) > 1 else [returned]
-        return {Port(self.name, name): each for name, each in zip(names, values, strict=False)}
+        if len(self.outputs) < 2:
+            return dict.fromkeys(self.outputs, returned)
+        if not isinstance(returned, tuple) or len(returned) != len(self.outputs):
+            raise ValueError(f"it must return a tuple of its outputs ({', '.join(self.ports.outputs)})")
+        return dict(zip(self.outputs, returned, strict=True))
 
 
 class Plan:

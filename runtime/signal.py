@@ -35,11 +35,13 @@ class Signal:
 
     def take(self, frames: NDArray[np.intp]) -> Signal:
         """Only these frames, which are in rising order."""
-        if len(frames) == self.count:
-            return self
         if self._packed is None:
             return Signal(self.kind, len(frames), plain=self.plain()[frames])
         return Signal(self.kind, len(frames), packed=lanes.take(self._packed, frames))
+
+    def differs(self, other: Signal) -> NDArray[np.bool_]:
+        """For each frame, whether any bit of its values differs."""
+        return lanes.unpack(lanes.differences(self.packed(), other.packed()), self.count) > 0
 
     def copy(self) -> Signal:
         if self._packed is None:

@@ -47,6 +47,7 @@ class BcjrDecoder(TrellisDecoder):
 
     exact: bool = False
     outputs = ("bits", "llr", "extrinsic")
+    _asks_only_wants = True
 
     def shapes(self, coded: Shape) -> tuple[Shape, ...]:
         length = self._message_length(coded)
@@ -67,8 +68,8 @@ class BcjrDecoder(TrellisDecoder):
             bits,
             llr,
             lanes.flat(extrinsic),
-            context.wants("bits") or context.wants("llr"),
-            context.wants("extrinsic"),
+            context._wants("bits") or context._wants("llr"),
+            context._wants("extrinsic"),
             trellis=trellis,
             punctured=0 in self._code._puncture,
             exact=bool(self.exact),

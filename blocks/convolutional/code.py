@@ -106,10 +106,7 @@ class ConvolutionalCode:
         return lengths[coded_length]
 
     def _positions(self, shape: Shape) -> NDArray[np.int32]:
-        """(steps, n): where each coded bit lies in the flat codeword, or −1 if punctured."""
-        length = math.prod(shape)
-        steps = self.message_length(length) + self._trellis.memory
-        return _positions(self._puncture, steps, len(self._trellis.generators), shape)
+        return _positions(self, shape)
 
 
 def as_code(code: ConvolutionalCode | str | Iterable[int | str]) -> ConvolutionalCode:
@@ -117,8 +114,11 @@ def as_code(code: ConvolutionalCode | str | Iterable[int | str]) -> Convolutiona
 
 
 @functools.lru_cache(maxsize=32)
-def _positions(puncture: tuple[int, ...], steps: int, n: int, shape: Shape) -> NDArray[np.int32]:
-    sent = np.resize(np.array(puncture, bool), steps * n)
+def _positions(code: ConvolutionalCode, shape: Shape) -> NDArray[np.int32]:
+    """(steps, n): where each coded bit lies in the flat codeword, or −1 if it is punctured."""
+    steps = code.message_length(math.prod(shape)) + code._trellis.memory
+    n = len(code._trellis.generators)
+    sent = np.resize(np.array(code._puncture, bool), steps * n)
     positions = np.full(steps * n, -1, np.int32)
     positions[sent] = partition(math.prod(shape), shape)
     return positions.reshape(steps, n)

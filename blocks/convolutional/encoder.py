@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from harqflow.runtime import Bits, Block, lanes
-from harqflow.runtime.block import on_lanes
+from harqflow.runtime.block import on_lanes, remembered
 from harqflow.runtime.lanes import I32, Cell, LaneArray, Table, kernel, lane, loop, when, where
 from harqflow.runtime.ports import Shape
 
@@ -47,6 +47,7 @@ class ConvolutionalEncoder(Block):
     def _code(self) -> ConvolutionalCode:
         return as_code(self.code)
 
+    @remembered
     def shapes(self, bits: Shape) -> Shape:
         if len(bits) != 1 or not bits[0]:
             raise ValueError("messages must have shape (frames, K)")

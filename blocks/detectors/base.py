@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from harqflow.runtime import Block, lanes
+from harqflow.runtime.block import remembered
 from harqflow.runtime.lanes import (
     Cell,
     Complex,
@@ -73,21 +74,15 @@ class Detector(Block):
     def _coordinates(self) -> NDArray[np.float32]:
         return coordinates(self._points)
 
-    @cached_property
-    def _rotations(self) -> dict[int, Rotation]:
-        return {}
-
+    @remembered
     def _rotation(self, tx: int) -> Rotation:
         if isinstance(self.rotation, Rotation):
             if self.rotation.tx != tx:
                 raise ValueError(f"the rotation has {self.rotation.tx} antennas, but h has {tx}")
             return self.rotation
-        if tx not in self._rotations:
-            self._rotations[tx] = Rotation(
-                "identity" if self.rotation is None else self.rotation, tx
-            )
-        return self._rotations[tx]
+        return Rotation("identity" if self.rotation is None else self.rotation, tx)
 
+    @remembered
     def _group(self, rx: int, tx: int) -> Group:
         spread, span, symbols = self._rotation(tx)._group
         parts = 2 if self._points.imag.any() else 1
@@ -96,6 +91,7 @@ class Detector(Block):
     def _check(self, group: Group) -> None:
         """Refuse a problem that this detector cannot solve."""
 
+    @remembered
     def shapes(self, y: Shape, h: Shape, prior: Shape | None = None) -> Shape:
         blocks, uses, rx, tx = observation_shape(y, h)
         group = self._group(rx, tx)

@@ -16,6 +16,7 @@ from harqflow.runtime.lanes import (
     any_lane,
     kernel,
     lane,
+    local,
     loop,
     maximum,
     minimum,
@@ -29,6 +30,7 @@ from ..settings import choice, partition, real, required, whole
 from .code import LdpcCode
 
 ALGORITHMS = ("minsum", "spa")
+_STRAIGHT_DEGREES = range(3, 11)
 _SIGN = -(2**31)
 
 
@@ -155,18 +157,26 @@ def _decode(
         for iteration in loop(iterations):
             with when(any_lane(running.value > 0)):
                 for index in loop(count.value):
-                    first, check = starts[active[index]], active[index]
-                    edges = columns.at(first), messages.at(first), starts[check + 1] - first
+                    check = active[index]
+                    first, degree = starts[check], starts[check + 1] - starts[check]
                     gain = where(is_live(check), lane(1.0) if sum_product else lane(scale), 0.0)
-                    _update_check(*edges, belief, scratch, gain, sum_product)
+                    edges = columns.at(first), messages.at(first)
+                    # Common degrees get straight code, whose values stay in registers.
+                    straight = range(0) if sum_product else _STRAIGHT_DEGREES
+                    for known in straight:
+                        with when(degree.equals(known)):
+                            _update_check(*edges, known, belief, local(3, known), gain, False)
+                    with when((degree < straight.start) | (degree >= straight.stop)):
+                        _update_check(*edges, degree, belief, scratch, gain, sum_product)
                 if early_stop:
                     # A frame's result is fixed when it converges, whatever its neighbours need.
                     broken = Cell(lane(0, I32))
                     for index in loop(count.value):
-                        check, odd = active[index], Cell(lane(0, I32))
-                        for edge in loop(starts[check + 1], start=starts[check]):
-                            odd.value ^= where(belief[columns[edge]] <= 0.0, -1, 0)
-                        broken.value |= where(is_live(check), odd.value, 0)
+                        with when(any_lane((running.value & ~broken.value) > 0)):
+                            check, odd = active[index], Cell(lane(0, I32))
+                            for edge in loop(starts[check + 1], start=starts[check]):
+                                odd.value ^= where(belief[columns[edge]] <= 0.0, -1, 0)
+                            broken.value |= where(is_live(check), odd.value, 0)
                     going_on = where(iteration + 1 < iterations, running.value & broken.value, 0)
                     ending = running.value > going_on
                     with when(any_lane(ending)):
@@ -183,7 +193,7 @@ def _decode(
 def _update_check(
     columns: Table,
     messages: LaneArray,
-    degree: Lane,
+    degree: Lane | int,
     belief: LaneArray,
     scratch: LaneArray,
     gain: Lane,
@@ -194,7 +204,7 @@ def _update_check(
     incoming, odds, odds_before = scratch.at(0), scratch.at(1), scratch.at(2)
     least, second, signs = Cell(lane(CERTAIN)), Cell(lane(CERTAIN)), Cell(lane(0, I32))
     joint = Cell(lane(0.0))
-    for edge in loop(degree):
+    for edge in range(degree) if isinstance(degree, int) else loop(degree):
         value = incoming[edge] = belief[columns[edge]] - messages[edge]
         second.value = minimum(second.value, maximum(least.value, abs(value)))
         least.value = minimum(least.value, abs(value))
@@ -205,7 +215,7 @@ def _update_check(
             joint.value = _odds_of_xor(joint.value, odds[edge])
 
     joint.value = lane(0.0)
-    for edge in loop(degree, reverse=True):
+    for edge in range(degree) if isinstance(degree, int) else loop(degree, reverse=True):
         value = incoming[edge]
         size = where(abs(value) > least.value, least.value, second.value)
         if sum_product:

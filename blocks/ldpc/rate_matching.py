@@ -1,6 +1,5 @@
 """Rate matching and its inverse, TS 38.212 sections 5.4.2 and 5.5."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harqflow.runtime import Bits, Block, Llr, lanes
-from harqflow.runtime.block import on_lanes
+from harqflow.runtime.block import on_lanes, remembered
 from harqflow.runtime.lanes import LaneArray, Table, kernel, loop
 from harqflow.runtime.ports import Shape
 
@@ -72,17 +71,12 @@ class RateMatcher(Block):
                 f"(got {self.length})"
             )
 
-    @functools.cached_property
-    def _selections(self) -> dict[Shape, Selection]:
-        return {}
-
+    @remembered
     def _selection(self, codeword: Shape) -> Selection:
         if len(codeword) not in (1, 2) or getattr(self.code, "n", codeword[-1]) != codeword[-1]:
             raise ValueError("it takes the encoder's codewords, of shape (frames, C, n)")
-        if codeword not in self._selections:
-            rounds = [self._round(*(1, *codeword)[-2:], v) for v in read_versions(self.rv)]
-            self._selections[codeword] = Selection(np.concatenate(rounds, dtype=np.int32), codeword)
-        return self._selections[codeword]
+        rounds = [self._round(*(1, *codeword)[-2:], version) for version in read_versions(self.rv)]
+        return Selection(np.concatenate(rounds, dtype=np.int32), codeword)
 
     def _round(self, count: int, n: int, version: int) -> NDArray[Any]:
         start = self.code._start(version) if isinstance(self.code, NrCode) else version * n // 4

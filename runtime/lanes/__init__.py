@@ -8,7 +8,19 @@ emits one vector instruction, a Python `for` or `if` is resolved at that time, a
 from .arrays import Cell, ComplexArray, LaneArray, Table, local, local_complex, loop, unrolled, when
 from .compiler import kernel
 from .maths import exp, log, log_near_one, soft_min, unit_circle
-from .packing import Packed, empty, empty_complex, flat, pack, planes, put, take, unpack, zeros
+from .packing import (
+    Packed,
+    differences,
+    empty,
+    empty_complex,
+    flat,
+    pack,
+    planes,
+    put,
+    take,
+    unpack,
+    zeros,
+)
 from .values import (
     F32,
     I8,
@@ -38,6 +50,7 @@ __all__ = [
     "Packed",
     "Table",
     "any_lane",
+    "differences",
     "empty",
     "empty_complex",
     "exp",

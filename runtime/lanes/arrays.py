@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from llvmlite import ir
 
-from .values import BUILDER, F32, I32, I64, LANES, Complex, Lane, Operand, lane
+from .values import BUILDER, F32, I8, I32, I64, LANES, Complex, Lane, Operand, lane
 
 Index = Lane | int
 Indices = Index | tuple[Index, ...]
@@ -32,7 +32,7 @@ class _Memory:
         offset = _index(0)
         for axis, length in enumerate((*self.shape, *self.hidden)):
             offset = offset * length + (_index(given[axis]) if axis < len(given) else 0)
-        return BUILDER.get().gep(self.pointer, [offset.ir], inbounds=True)
+        return BUILDER.get().gep(self.pointer, [offset.ir])
 
     def _element_address(self, indices: Indices) -> Any:
         if len(indices if isinstance(indices, tuple) else (indices,)) != len(self.shape):
@@ -45,6 +45,16 @@ class _Memory:
 
     def reshape(self, *shape: Index) -> Self:
         return type(self)(self.pointer, self.element, shape)
+
+    def prefetch(self, *indices: Index) -> None:
+        """Ask for this element's cache line ahead of its use. It may lie outside the array."""
+        builder, pointer = BUILDER.get(), I8.as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer, I32, I32, I32])
+        function = builder.module.globals.get("llvm.prefetch.p0") or ir.Function(
+            builder.module, kind, "llvm.prefetch.p0"
+        )
+        address = builder.bitcast(self._address(indices), pointer)
+        builder.call(function, [address, I32(0), I32(2), I32(1)])  # to read, into L2, as data
 
     def _vector(self, address: Any, skip: int = 0) -> Any:
         builder = BUILDER.get()

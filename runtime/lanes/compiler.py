@@ -10,6 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .arrays import ComplexArray, LaneArray, Table
 from .values import BUILDER, F32, LANES, Lane
 
@@ -27,10 +29,10 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def call(*arguments: Any, **constants: Any) -> None:
-        arrays = tuple([(a.dtype, a.ndim) for a in arguments if hasattr(a, "ndim")])
-        key = (arrays, *constants.items())
+        key = (arguments[0].dtype, *constants.values())
         if key not in compiled:
-            compiled[key] = _compile(function, constants, repr(key))
+            arrays = [(a.dtype, a.ndim) for a in arguments if isinstance(a, np.ndarray)]
+            compiled[key] = _compile(function, constants, repr((arrays, constants)))
         compiled[key](*arguments)
 
     return call

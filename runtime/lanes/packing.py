@@ -7,17 +7,19 @@ A complex64 element holds the real parts of its LANES frames and then their imag
 NumPy may move whole elements of a packed complex array, but not compute with them.
 """
 
+import ctypes
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .arrays import Table, loop
+from .arrays import Cell, LaneArray, Table, loop
 from .compiler import kernel
-from .values import LANES
+from .values import I32, LANES, Lane, lane
 
 Packed = NDArray[Any]
+_PACKED_TYPES: dict[str, np.dtype[Any]] = {"b": np.dtype(np.int8), "c": np.dtype(np.complex64)}
 
 # Freeing one large block raises glibc's threshold for handing memory back to the system.
 # Without that, every batch's arrays are mapped and page-faulted anew.
@@ -26,9 +28,9 @@ np.empty(32_000_000, np.uint8)
 
 def empty(*shape: int, dtype: DTypeLike = np.float32) -> Packed:
     """An uninitialised array (*shape, LANES) that starts on a cache line."""
-    size = math.prod(shape) * LANES * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
-    return np.ndarray((*shape, LANES), dtype, raw, -raw.ctypes.data % 64)
+    raw = np.empty(math.prod(shape) * LANES * np.dtype(dtype).itemsize + 64, np.uint8)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw))  # several times faster than .ctypes
+    return np.ndarray((*shape, LANES), dtype, raw, -address % 64)
 
 
 def empty_complex(*shape: int) -> Packed:
@@ -58,9 +60,9 @@ def _padded(frames: NDArray[Any]) -> NDArray[Any]:
 
 def pack(frames: NDArray[Any]) -> Packed:
     """Booleans become int8, and complex numbers complex64."""
-    dtype = {"b": np.dtype(np.int8), "c": np.dtype(np.complex64)}.get(
-        frames.dtype.kind, frames.dtype
-    )
+    dtype = _PACKED_TYPES.get(frames.dtype.kind, frames.dtype)
+    if frames.ndim == 1 and dtype.kind != "c":  # one number for each frame is packed already
+        return _padded(frames).astype(dtype).reshape(-1, LANES)
     frames = np.ascontiguousarray(_padded(frames), dtype)
     packed = empty(len(frames) // LANES, *frames.shape[1:], dtype=dtype)
     target = planes(packed)
@@ -69,6 +71,8 @@ def pack(frames: NDArray[Any]) -> Packed:
 
 
 def unpack(packed: Packed, count: int) -> NDArray[Any]:
+    if packed.ndim == 2 and packed.dtype.kind != "c":
+        return packed.reshape(-1)[:count]
     frames = np.ascontiguousarray(planes(packed).swapaxes(1, 2)).reshape(-1).view(packed.dtype)
     return frames.reshape(len(packed) * LANES, *packed.shape[1:-1])[:count]
 
@@ -88,6 +92,13 @@ def put(packed: Packed, frames: NDArray[np.intp], values: Packed, count: int) ->
         planes(packed)[-1, :, last:] = planes(packed)[-1, :, last - 1 : last]
 
 
+def differences(first: Packed, second: Packed) -> Packed:
+    """For each frame, the number of elements whose bits differ."""
+    counts = empty(len(first), dtype=np.int32)
+    _count_differences(_words(first), _words(second), counts)
+    return counts
+
+
 def _words(packed: Packed) -> Packed:
     """Moving needs only the size of an element, so one kernel serves floats and integers."""
     real = planes(packed)
@@ -98,11 +109,8 @@ def _words(packed: Packed) -> Packed:
 def _take(source: Table, frames: Table, target: Table) -> None:
     groups, elements, _ = target.shape
     source, target = (array.reshape(groups, elements, LANES) for array in (source, target))
-    for group in loop(groups):
-        chosen = [frames[group * LANES + slot] for slot in range(LANES)]
-        for element in loop(elements):
-            for slot, frame in enumerate(chosen):
-                target[group, element, slot] = source[frame // LANES, element, frame % LANES]
+    for place in loop(frames.shape[0]):
+        _copy_frame(source, frames[place], target, place)
 
 
 @kernel
@@ -110,7 +118,18 @@ def _put(target: Table, frames: Table, source: Table) -> None:
     groups, elements, _ = target.shape
     source, target = (array.reshape(groups, elements, LANES) for array in (source, target))
     for place in loop(frames.shape[0]):
-        frame = frames[place]
-        for element in loop(elements):
-            value = source[place // LANES, element, place % LANES]
-            target[frame // LANES, element, frame % LANES] = value
+        _copy_frame(source, place, target, frames[place])
+
+
+def _copy_frame(source: Table, frame: Lane, target: Table, place: Lane) -> None:
+    for element in loop(source.shape[1]):
+        target[place // LANES, element, place % LANES] = source[frame // LANES, element, frame % LANES]
+
+
+@kernel
+def _count_differences(first: LaneArray, second: LaneArray, counts: LaneArray) -> None:
+    for group in loop(first.shape[0]):
+        count = Cell(lane(0, I32))
+        for i in loop(first.shape[1]):
+            count.value += first[group, i].differs(second[group, i]).astype(I32)
+        counts[group] = count.value

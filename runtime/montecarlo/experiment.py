@@ -71,6 +71,14 @@ class Variant:
         bits, uses, rate = (each.pop() if len(each) == 1 else None for each in facts)
         return Accounting(self.plan.rounds, bits, rate or (bits / uses if bits and uses else None))
 
+    def summed(self, name: str, values: NDArray[Any], weights: NDArray[Any] | None) -> Sum:
+        events = np.flatnonzero(values != 0)
+        values = values[events]
+        if not (values == 1 if name == ERRORS else np.abs(values, dtype=float) < 1e150).all():
+            allowed = "0 or 1" if name == ERRORS else "finite"
+            raise BlockError(f"the tally {self.tallies[name]} must be {allowed} for each frame")
+        return Sum.of(values if weights is None else values * weights[events])
+
     def fates(
         self, frames: Frames, snr_db: float, seed: int, law: Law | None, keep: bool = False
     ) -> Iterator[Fates]:
@@ -80,11 +88,6 @@ class Variant:
             sampler = law and Sampler(law, batch, seed, keep)
             outcome = self.scheduler.run(batch, snr_db, seed, sampler)
             tallies = {name: outcome.values[port] for name, port in self.tallies.items()}
-            for name, values in tallies.items():
-                if not (np.abs(values) < 1e150).all():
-                    raise BlockError(f"the tally {self.tallies[name]} must be finite")
-            if ((tallies[ERRORS] != 0) & (tallies[ERRORS] != 1)).any():
-                raise BlockError(f"the tally {self.tallies[ERRORS]} must be 0 or 1 for each frame")
             yield Fates(tallies, outcome.rounds, sampler, outcome.seconds)
 
 
@@ -103,18 +106,16 @@ class Experiment:
         for variant, snr_db in zip(self.variants, snrs_db, strict=True):
             batches = list(variant.fates(frames, snr_db, self.seed, law))
             rounds = np.concatenate([batch.rounds for batch in batches])
+            weights = law and np.concatenate([b.sampler.weights() for b in batches if b.sampler])
             values = {n: np.concatenate([b.tallies[n] for b in batches]) for n in variant.tallies}
-            failed = frames[values[ERRORS] > 0][:KEPT_FAILURES]
             values[EXTRA_ROUNDS] = rounds - 1
             values |= {ended_in(n): rounds == n for n in range(2, variant.plan.rounds + 1)}
-            if law:
-                weights = np.concatenate([b.sampler.weights() for b in batches if b.sampler])
-                values = {name: each * weights for name, each in values.items()}
-            if baseline is None:
-                baseline = values[ERRORS]
-            else:
-                values[DIFFERENCE] = values[ERRORS] - baseline
-            sums = {name: Sum.of(each) for name, each in values.items()}
+            sums = {name: variant.summed(name, each, weights) for name, each in values.items()}
+            if len(self.variants) > 1:
+                errors = values[ERRORS] * (1 if weights is None else weights)
+                baseline = errors if baseline is None else baseline
+                sums |= {DIFFERENCE: Sum.of(errors - baseline)} if counts else {}
+            failed = frames[values[ERRORS] > 0][:KEPT_FAILURES]
             counts.append(Counts(len(frames), sums, tuple(failed.tolist())))
             profile.append(Counter[str]())
             for batch in batches:

@@ -81,16 +81,7 @@ class Fingerprint:
         elif isinstance(value, types.MemberDescriptorType | types.GetSetDescriptorType):
             yield value.__name__
         elif isinstance(value, Block):
-            cls = type(value)
-            cached = {
-                n
-                for n in vars(value)
-                if isinstance(getattr(cls, n, None), functools.cached_property)
-            }
-            yield from (
-                cls,
-                {name: each for name, each in vars(value).items() if name not in cached},
-            )
+            yield from (type(value), value.__getstate__())
         elif not isinstance(value, types.MethodType) and (inner := _wrapped(value)):
             yield inner
         else:
