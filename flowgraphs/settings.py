@@ -119,7 +119,7 @@ _NR = {"payload": 1008, "uses": 768, "rv": "0,2,3,1", "rounds": 4, "modulation":
 DEFAULTS: dict[str, dict[str, Any]] = {
     "siso": _AIR_DEFAULTS | _CODED | _RECEIVER,
     "mimo": _AIR_DEFAULTS | _CODED | _RECEIVER | _MIMO,
-    "outage": _AIR_DEFAULTS | {"rate": 1, "input": "gaussian"},
+    "outage": _AIR_DEFAULTS | {"rate": 1, "input": None},
     "nr": _AIR_DEFAULTS | _RECEIVER | _NR | {"iterations": 1, "ldpc_iterations": 20},
 }
 
@@ -141,6 +141,8 @@ def read_settings(link: str, given: Mapping[str, Any]) -> Settings:
         )
     if values["rotation"] is None:
         values["rotation"] = "identity" if values["spread"] == 1 else "tast"
+    if values.get("input", "") is None:  # Gaussian inputs would ignore a constellation
+        values["input"] = "bound" if "modulation" in named else "gaussian"
     return SimpleNamespace(**values, given=named)
 
 

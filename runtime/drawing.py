@@ -7,7 +7,6 @@ from .figures import literal, new_figure, render, save
 from .files import PICTURES, PathLike, check_writable, printable, replacing
 from .flowgraph import Flowgraph
 from .loops import Loop, forward_dag, schedule
-from .subgraph import flatten
 from .wiring import Edge
 
 FORMATS = (*PICTURES, ".dot", ".gv")
@@ -16,11 +15,10 @@ _ROW, _BOX, _TRACK = 0.52, 0.30, 0.24  # inches
 
 
 def to_dot(graph: Flowgraph) -> str:
-    flat = flatten(graph)
     lines = ["digraph flowgraph {", "  node [shape=box, style=rounded];"]
-    for name, block in flat.blocks.items():
+    for name, block in graph.blocks.items():
         lines.append(f"  {_quoted(name)} [label={_quoted(name, type(block).__name__)}];")
-    for edge in flat._edges:
+    for edge in graph._edges:
         style = f"label={_quoted(edge.source.port)}"
         if edge.feedback:
             label = _quoted(edge.source.port, f"feedback, {edge.loop_label}")
@@ -44,12 +42,11 @@ def draw(graph: Flowgraph, path: PathLike | None) -> Any:
         with replacing(path, FORMATS) as draft:
             Path(draft).write_text(to_dot(graph), "utf-8")
         path = None
-    flat = flatten(graph)
-    steps, loops = schedule(forward_dag(list(flat.blocks), flat._edges), flat._edges)
+    steps, loops = schedule(forward_dag(list(graph.blocks), graph._edges), graph._edges)
     level = {name: -row * _ROW for row, name in enumerate(_in_order(steps))}
-    names = {name: (literal(name), type(flat[name]).__name__) for name in level}
+    names = {name: (literal(name), type(graph[name]).__name__) for name in level}
     half = 0.2 + 0.04 * max((len(a + b) for a, b in names.values()), default=0)
-    bundles = _bundles(flat._edges)
+    bundles = _bundles(graph._edges)
     direct = {
         k: v for k, v in bundles.items() if not k[2] and level[k[0]] - level[k[1]] < 1.5 * _ROW
     }

@@ -33,8 +33,8 @@ class Tilt(Protocol):
     def fading(self, site: Site, frames: Frames, matrices: NDArray[Any]) -> NDArray[Any]:
         """Turn CN(0,1) matrices (frames, count, rows, columns) into draws from this law."""
 
-    def noise(self, site: Site, frames: Frames, energy: NDArray[Any], size: int) -> NDArray[Any]:
-        """The factor by which to scale each frame's `size` CN(0,1) samples of this energy."""
+    def noise(self, site: Site, frames: Frames, samples: NDArray[Any]) -> NDArray[Any]:
+        """Turn CN(0,1) samples (frames, count) into draws from this law."""
 
 
 class Random:
@@ -65,11 +65,11 @@ class Random:
         return lanes.unpack(self._lane_normal(shape), len(self._frames))
 
     def fading(self, shape: Shape = ()) -> NDArray[np.complex64]:
-        """CN(0, 1) that `rare` may tilt. The last two axes form one matrix that fades as a whole."""
+        """CN(0, 1) that `rare` may tilt. The last two axes are a matrix that fades as one."""
         return lanes.unpack(self._lane_fading(shape), len(self._frames))
 
     def noise(self, shape: Shape = ()) -> NDArray[np.complex64]:
-        """CN(0, 1) whose strength `rare` may tilt."""
+        """CN(0, 1) that `rare` may tilt, for adding to a signal."""
         return lanes.unpack(self._lane_noise(shape), len(self._frames))
 
     def _lane_bits(self, shape: Shape) -> Packed:
@@ -89,14 +89,11 @@ class Random:
 
     def _lane_noise(self, shape: Shape) -> Packed:
         site, drawn = self._next_site(), self._lane_normal(shape)
-        if self._tilt is not None:
-            samples = lanes.planes(drawn)
-            energy = lanes.empty(len(drawn))
-            _sum_squares(samples, energy)
-            energy = lanes.unpack(energy, len(self._frames))
-            scale = self._tilt.noise(site, self._frames, energy, samples.shape[1] // 2)
-            samples *= lanes.pack(scale.astype(np.float32))[:, None]
-        return drawn
+        if self._tilt is None:
+            return drawn
+        plain = lanes.unpack(drawn, len(self._frames))
+        tilted = self._tilt.noise(site, self._frames, plain.reshape(len(plain), -1))
+        return lanes.pack(tilted.reshape(plain.shape))
 
     def _next_site(self) -> Site:
         return Site(self._block, self._round, self._draws)
@@ -178,11 +175,3 @@ def _fill(
             for i in loop(count // 2):
                 sample = lanes.unit_circle(xoshiro(state)) * lanes.sqrt(out[group, 2 * i])
                 out[group, 2 * i], out[group, 2 * i + 1] = sample.re, sample.im
-
-
-@kernel
-def _sum_squares(samples: LaneArray, energy: LaneArray) -> None:
-    for group in loop(samples.shape[0]):
-        energy[group] = 0.0
-        for i in loop(samples.shape[1]):
-            energy[group] += samples[group, i] * samples[group, i]

@@ -10,6 +10,7 @@ from ..flowgraph import Flowgraph
 from ..trace import Trace
 from .counts import Counts
 from .driver import drive
+from .job import Job
 from .pilot import fit_law, tiltable_slots
 from .planning import Curve, Graphs, Points, make_jobs, read_axis, read_curves
 from .progress import progress_display
@@ -169,9 +170,7 @@ def _run(
     store: PathLike | None,
     progress: bool | None,
 ) -> Results:
-    workers, batch = count("workers", workers, most=1024), count("batch", batch, most=2**20)
-    if workers is not None and scheduler is not None:
-        raise ValueError("give workers or scheduler, not both")
+    batch = count("batch", batch, most=2**20)
     jobs = []
     for curves in groups:
         jobs += make_jobs(
@@ -179,7 +178,15 @@ def _run(
         )
         if rare:
             tiltable_slots(jobs[-1].experiment, jobs[-1].snrs_db)
-    interrupted = False
+    return run_jobs(jobs, workers, scheduler, store, progress)
+
+
+def run_jobs(
+    jobs: list[Job], workers: int | None, scheduler: Any, store: PathLike | None, progress: bool | None
+) -> Results:
+    workers, interrupted = count("workers", workers, most=1024), False
+    if workers is not None and scheduler is not None:
+        raise ValueError("give workers or scheduler, not both")
     with contextlib.ExitStack() as stack:
         opened = None if store is None else stack.enter_context(contextlib.closing(Store(store)))
         pool = Workers(workers) if scheduler is None else Cluster(scheduler)

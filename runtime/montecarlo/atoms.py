@@ -96,26 +96,51 @@ class FadingAtoms(Atoms):
 
     def log_ratios(self, h: Array) -> Array:
         """(..., atoms). The eigenvalues' density is Π λ^|rows − columns|·e^−λ·Π (λi − λj)²."""
-        rank, factors = min(self.rows, self.columns), self.factors
-        if rank == 1:
-            values = (np.abs(h) ** 2).sum(axis=(-2, -1))[..., None]
+        values = _eigenvalues(h)
+        if values.shape[-1] == 1:
+            spread = 0.0
         else:
-            values = np.linalg.svd(h, compute_uv=False)[..., ::-1] ** 2
-        ratios = -(abs(self.rows - self.columns) + 1) * np.log(factors).sum(axis=1)
-        for i in range(rank):
-            ratios = ratios + values[..., i, None] * (1 - 1 / factors[:, i])
-        with np.errstate(divide="ignore"):
-            for i, j in itertools.combinations(range(rank), 2):
-                # A negative gap: no true draw, whose eigenvalues are in order, shrinks to this one.
-                gap = values[..., j, None] / factors[:, j] - values[..., i, None] / factors[:, i]
-                ratios += 2 * np.log(
-                    np.maximum(gap, 0) / (values[..., j] - values[..., i])[..., None]
-                )
-        parts = [ratios]
-        for direction in self.directions:
-            energy = (np.abs((h * direction).sum(-1)) ** 2).sum(-1)[..., None]
-            parts.append(energy * (1 - 1 / self.along) - self.rows * np.log(self.along))
-        return np.concatenate(parts, axis=-1)
+            # Only the ratios of an atom's factors act on the gaps, and many atoms share them.
+            shapes, which = self._shapes
+            spread = np.zeros((*values.shape[:-1], len(shapes)))
+            for i, j in itertools.combinations(range(values.shape[-1]), 2):
+                weak, strong = values[..., i, None], values[..., j, None]
+                gap = (strong - weak * (shapes[:, j] / shapes[:, i])) / (strong - weak)
+                # A negative gap: no true draw, with its eigenvalues in order, shrinks to this one.
+                with np.errstate(divide="ignore"):
+                    spread += 2 * np.log(np.maximum(gap, 0))
+            spread = spread[..., which]
+        powers = abs(self.rows - self.columns) + 1 + 2 * np.arange(values.shape[-1])
+        ratios = spread - (powers * np.log(self.factors)).sum(axis=1)
+        for i in range(values.shape[-1]):
+            ratios = ratios + values[..., i, None] * (1 - 1 / self.factors[:, i])
+        if not len(self.directions):
+            return np.asarray(ratios)
+        images = np.einsum("...rc,dc->...dr", h, self.directions)
+        energy = _energy(images)[..., None]
+        directed = energy * (1 - 1 / self.along) - self.rows * np.log(self.along)
+        return np.concatenate([ratios, directed.reshape(*ratios.shape[:-1], -1)], axis=-1)
+
+    @functools.cached_property
+    def _shapes(self) -> tuple[Array, Array]:
+        shapes, which = np.unique(self.factors / self.factors[:, -1:], axis=0, return_inverse=True)
+        return shapes, which.ravel()
+
+
+def _energy(vectors: Array) -> Array:
+    return np.asarray(np.einsum("...i->...", vectors.real**2 + vectors.imag**2))
+
+
+def _eigenvalues(h: Array) -> Array:
+    """The squared singular values, weakest first. Closed forms spare the small cases an SVD."""
+    trace = _energy(h.reshape(*h.shape[:-2], -1))
+    if min(h.shape[-2:]) == 1:
+        return trace[..., None]
+    if h.shape[-2:] != (2, 2):
+        return np.asarray(np.linalg.svd(h, compute_uv=False)[..., ::-1] ** 2)
+    product = np.abs((h[..., 0, 0] * h[..., 1, 1] - h[..., 0, 1] * h[..., 1, 0]) / trace) ** 2
+    share = 0.5 + np.sqrt(np.maximum(0.25 - product, 1e-18))
+    return np.stack([trace * product / share, trace * share], axis=-1)
 
 
 def _directions(antennas: int) -> Array:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-KEPT_FAILURES = 10
+KEPT_FAILURES, KEPT_WEIGHTS = 10, 64
 
 
 class Sum(NamedTuple):
@@ -49,6 +49,7 @@ class Counts:
     frames: int = 0
     sums: dict[str, Sum] = field(default_factory=dict)
     failed: tuple[int, ...] = ()  # the first few frames in error
+    heaviest: tuple[float, ...] = ()  # under importance sampling, the largest weights of errors
 
     def __getitem__(self, name: str) -> Sum:
         return self.sums.get(name, Sum())
@@ -56,14 +57,15 @@ class Counts:
     def __add__(self, other: Counts) -> Counts:
         sums = {name: self[name].plus(other[name]) for name in self.sums | other.sums}
         failed = tuple(sorted(self.failed + other.failed)[:KEPT_FAILURES])
-        return Counts(self.frames + other.frames, sums, failed)
+        heaviest = tuple(sorted(self.heaviest + other.heaviest, reverse=True)[:KEPT_WEIGHTS])
+        return Counts(self.frames + other.frames, sums, failed, heaviest)
 
     def to_json(self) -> dict[str, Any]:
         sums = {
             name: [events, str(total), str(squares), lowest, highest]
             for name, (events, total, squares, lowest, highest) in self.sums.items()
         }
-        return {"frames": self.frames, "sums": sums, "failed": list(self.failed)}
+        return {"frames": self.frames, "sums": sums, "failed": self.failed, "heaviest": self.heaviest}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Counts:
@@ -71,7 +73,8 @@ class Counts:
             name: Sum(int(events), Fraction(total), Fraction(squares), float(low), float(high))
             for name, (events, total, squares, low, high) in data["sums"].items()
         }
-        return cls(int(data["frames"]), sums, tuple(map(int, data["failed"])))
+        failed, heaviest = tuple(map(int, data["failed"])), tuple(map(float, data["heaviest"]))
+        return cls(int(data["frames"]), sums, failed, heaviest)
 
 
 def _exact_sum(values: NDArray[np.float64]) -> Fraction:

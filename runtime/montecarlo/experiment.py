@@ -17,8 +17,9 @@ from ..plan import Plan
 from ..ports import TALLY
 from ..random import Frames
 from ..scheduler import Scheduler
-from .counts import KEPT_FAILURES, Counts, Sum
-from .law import Law, Sampler
+from .aiming import Aimer, compared_ports
+from .counts import KEPT_FAILURES, KEPT_WEIGHTS, Counts, Sum
+from .law import Law, Sampler, Slot
 from .point import DIFFERENCE, ERRORS, EXTRA_ROUNDS, Accounting, ended_in
 
 
@@ -62,6 +63,9 @@ class Variant:
                 raise FlowgraphError(f"the tally {port} must be one number for each frame")
         self.tallies = {p.port if names.count(p.port) == 1 else str(p): p for p in ports}
         self.scheduler = Scheduler(self.plan, ports)
+        self._messages = compared_ports(self.plan, self.tallies[ERRORS].block)
+        self._aiming_scheduler = Scheduler(self.plan, [*ports, *(self._messages or ())])
+        self._aimers: dict[tuple[Slot, ...], Aimer | None] = {}
         self.batch = batch or self.scheduler.batch
 
     @property
@@ -70,6 +74,18 @@ class Variant:
         facts = [set(self.plan.facts(name)) for name in ("message_bits", "channel_uses", "rate")]
         bits, uses, rate = (each.pop() if len(each) == 1 else None for each in facts)
         return Accounting(self.plan.rounds, bits, rate or (bits / uses if bits and uses else None))
+
+    def aimer(self, slots: list[Slot]) -> Aimer | None:
+        if self._messages and tuple(slots) not in self._aimers:
+            self._aimers[tuple(slots)] = Aimer.of(self.plan, self._messages[0], slots)
+        return self._aimers.get(tuple(slots))
+
+    def sampler(self, law: Law, frames: Frames, snr_db: float, seed: int, keep: bool = False) -> tuple[Sampler, Aimer | None]:
+        sampler = Sampler(law, frames, seed, keep)
+        aimer = self.aimer(list(law.tables)) if law.aimed.any() else None
+        if aimer:
+            aimer.aim(sampler, snr_db)
+        return sampler, aimer
 
     def summed(self, name: str, values: NDArray[Any], weights: NDArray[Any] | None) -> Sum:
         events = np.flatnonzero(values != 0)
@@ -85,8 +101,13 @@ class Variant:
         """Batch by batch. `keep` has each sampler keep its draws, for fitting a law."""
         for start in range(0, len(frames), self.batch):
             batch = frames[start : start + self.batch]
-            sampler = law and Sampler(law, batch, seed, keep)
-            outcome = self.scheduler.run(batch, snr_db, seed, sampler)
+            sampler, aimer = self.sampler(law, batch, snr_db, seed, keep) if law else (None, None)
+            outcome = (self._aiming_scheduler if aimer else self.scheduler).run(batch, snr_db, seed, sampler)
+            if aimer and sampler and self._messages:
+                sent, decoded = (outcome.values[port] for port in self._messages)
+                aimer.weigh(sampler, snr_db, sent != decoded)
+                sampler.noises.clear()
+                sampler.shifts.clear()
             tallies = {name: outcome.values[port] for name, port in self.tallies.items()}
             yield Fates(tallies, outcome.rounds, sampler, outcome.seconds)
 
@@ -111,12 +132,12 @@ class Experiment:
             values[EXTRA_ROUNDS] = rounds - 1
             values |= {ended_in(n): rounds == n for n in range(2, variant.plan.rounds + 1)}
             sums = {name: variant.summed(name, each, weights) for name, each in values.items()}
-            if len(self.variants) > 1:
-                errors = values[ERRORS] * (1 if weights is None else weights)
-                baseline = errors if baseline is None else baseline
-                sums |= {DIFFERENCE: Sum.of(errors - baseline)} if counts else {}
-            failed = frames[values[ERRORS] > 0][:KEPT_FAILURES]
-            counts.append(Counts(len(frames), sums, tuple(failed.tolist())))
+            errors = values[ERRORS] if weights is None else values[ERRORS] * weights
+            baseline = errors if baseline is None else baseline
+            sums |= {DIFFERENCE: Sum.of(errors - baseline)} if counts else {}
+            failed = frames[errors > 0][:KEPT_FAILURES].tolist()
+            heaviest = np.sort(errors[errors > 0])[::-1][:KEPT_WEIGHTS].tolist() if law else []
+            counts.append(Counts(len(frames), sums, tuple(failed), tuple(heaviest)))
             profile.append(Counter[str]())
             for batch in batches:
                 profile[-1].update(batch.seconds)

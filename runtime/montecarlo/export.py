@@ -17,7 +17,7 @@ FORMATS = (".csv", ".json", ".mat")
 def export(results: Results, path: PathLike) -> None:
     with replacing(path, FORMATS) as draft:
         if draft.suffix == ".json":
-            document = results.about | {"points": [point.to_dict() for point in results]}
+            document = results.about | {"points": point_records(results)}
             draft.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
         elif draft.suffix == ".csv":
             write_csv(draft, _rows(results))
@@ -25,16 +25,19 @@ def export(results: Results, path: PathLike) -> None:
             _write_mat(draft, results)
 
 
+def point_records(results: Results) -> list[dict[str, Any]]:
+    """Each point's figures, and the diversity order fitted to its curve."""
+    names = ("fitted_diversity", "fitted_diversity_low", "fitted_diversity_high")
+    fits = {label: results.diversity(label) or (None,) * 3 for label in results.labels}
+    return [point.to_dict() | dict(zip(names, fits[point.label], strict=True)) for point in results]
+
+
 def _rows(results: Results) -> list[dict[str, Any]]:
-    origin = {name: results.about[name] for name in ("seed", "version")}
-    curves = results.about["curves"]
+    run, curves = {name: results.about[name] for name in ("seed", "version")}, results.about["curves"]
     return [
-        point.to_dict() | origin | {name: curves[point.label][name] for name in _ORIGIN}
-        for point in results
+        record | run | {name: curves[record["label"]][name] for name in ("link", "settings", "blocks", "edges")}
+        for record in point_records(results)
     ]
-
-
-_ORIGIN = ("link", "settings", "blocks", "edges")
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:

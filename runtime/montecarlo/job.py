@@ -8,7 +8,7 @@ from ..context import frame_numbers
 from ..trace import Recorder, Trace
 from .counts import Counts
 from .experiment import Experiment, Piece
-from .law import Law, Sampler
+from .law import Law
 from .stopping import StopRule
 
 _PIECE_SECONDS, _LEAST_FRAMES, _MOST_FRAMES = 0.15, 16, 2**19
@@ -79,11 +79,9 @@ class Job:
             self.stopped_by = self.stopped_by or "seconds"
 
     def replay(self, variant: int, frame: int) -> Trace:
-        seed, frames = self.experiment.seed, frame_numbers([frame])
-        recorder = Recorder(
-            self.experiment.variants[variant].graph, self.snrs_db[variant], seed, "all"
-        )
-        return recorder.run([frame], self.law and Sampler(self.law, frames, seed))
+        own, snr_db, seed = self.experiment.variants[variant], self.snrs_db[variant], self.experiment.seed
+        sampler = self.law and own.sampler(self.law, frame_numbers([frame]), snr_db, seed)[0]
+        return Recorder(own.graph, snr_db, seed, "all").run([frame], sampler)
 
     def _reuse(self) -> None:
         while not self.stopped_by and self._issued < self.rule.frames:

@@ -8,15 +8,19 @@ products, whatever round it ends in, and the weight is the true density over tha
 from __future__ import annotations
 
 import functools
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..lanes.compiler import cached_jit
 from ..random import Frames, Random, Site
 from .atoms import Array, FadingAtoms, NoiseAtoms
 
 NOMINAL_SHARE = 0.05  # of frames that follow the true law, so no weight passes 20
+PATTERN_BITS = 8  # the span of the bits in which a neighbour differs; see aiming.py
 
 
 class Slot(NamedTuple):
@@ -37,18 +41,31 @@ class Law:
     snr_db: float
     shares: Array = field(default_factory=lambda: np.ones(1))
     tables: dict[Slot, Array] = field(default_factory=dict)  # (components, count, atoms)
+    aimed: Array = field(default_factory=lambda: np.zeros(1, bool))  # for each component
+    aims: dict[int, tuple[Array, Array]] = field(default_factory=dict)  # by message length
+
+    def neighbours(self, length: int) -> tuple[Array, Array]:
+        """The odds of a neighbour's first flipped bit, and of the pattern of flips after it."""
+        if length in self.aims:
+            return self.aims[length]
+        odds = 0.3 ** np.array([n.bit_length() for n in range(1 << PATTERN_BITS - 1)])
+        return np.full(length, 1 / length), odds / odds.sum()
 
     def atoms(self, slot: Slot) -> Any:
         return _atoms(slot.rows, slot.columns, self.snr_db)
 
     def to_json(self) -> dict[str, Any]:
         tables = [[slot, table.tolist()] for slot, table in self.tables.items()]
-        return {"snr_db": self.snr_db, "shares": self.shares.tolist(), "tables": tables}
+        aims = [[starts.tolist(), patterns.tolist()] for starts, patterns in self.aims.values()]
+        components = {"shares": self.shares.tolist(), "aimed": self.aimed.tolist()}
+        return {"snr_db": self.snr_db, **components, "tables": tables, "aims": aims}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Law:
         tables = {Slot(*slot): np.array(table, float) for slot, table in data["tables"]}
-        return cls(float(data["snr_db"]), np.array(data["shares"], float), tables)
+        aims = {len(starts): (np.array(starts), np.array(after)) for starts, after in data["aims"]}
+        shares, aimed = np.array(data["shares"], float), np.array(data["aimed"], bool)
+        return cls(float(data["snr_db"]), shares, tables, aimed, aims)
 
 
 @functools.lru_cache(maxsize=64)
@@ -62,36 +79,74 @@ class Sampler:
     def __init__(self, law: Law, frames: Frames, seed: int, keep: bool = False) -> None:
         self.law, self.frames, self.seed, self.keep = law, frames, seed, keep
         chance = Random(seed, "<component>", frames, 0).uniform()
-        self.components = _pick(np.cumsum(law.shares), chance)
+        self.components = _pick(law.shares, chance)
         self.log_ratios = np.zeros((len(frames), len(law.shares)))
         self.draws: dict[Slot, tuple[Array, Array]] = {}  # if kept: which rows, and their draws
+        self.void = np.zeros(len(frames), bool)  # aimed frames that missed, and so weigh nothing
+        # An Aimer sets these: the rows that it shifts, and by how much in each round.
+        self.noisy_block, self.shifted = "", np.zeros(0, np.intp)
+        self.shifts: dict[int, Array] = {}
+        self.noises: dict[int, tuple[Array, Array]] = {}  # each round's rows, and their noise
+        self.outcomes = np.full(len(frames), -1), np.zeros(len(frames), int)
 
     def weights(self) -> Array:
+        parts, top = self._densities()
+        return np.where(self.void, 0, np.exp(-top) / parts.sum(axis=1))
+
+    def aimed_part(self) -> Array:
+        """The share of each frame's density that comes from aimed components."""
+        parts, _ = self._densities()
+        aimed, others = parts[:, self.law.aimed].sum(axis=1), parts[:, ~self.law.aimed].sum(axis=1)
+        return np.asarray(aimed / (aimed + others))
+
+    def _densities(self) -> tuple[Array, Array]:
         terms = self.log_ratios + np.log(self.law.shares)
         top = terms.max(axis=1)
-        return np.asarray(np.exp(-top) / np.exp(terms - top[:, None]).sum(axis=1))
+        return np.exp(terms - top[:, None]), top
+
+    def neighbours(self, length: int) -> tuple[Array, Array]:
+        """The start and the pattern that each frame aims at, if its component is aimed."""
+        chance = Random(self.seed, "<neighbour>", self.frames, 0).uniform(2)
+        starts, patterns = self.law.neighbours(length)
+        return _pick(starts, chance[:, 0]), _pick(patterns, chance[:, 1])
+
+    def shrunk(self, slot: Slot, frames: Frames, matrices: Array) -> Array:
+        if slot not in self.law.tables:
+            return matrices
+        atoms = self._choose(slot, frames).ravel()
+        shrunk = self.law.atoms(slot).shrink(matrices.reshape(-1, *slot[-2:]), atoms)
+        return np.asarray(shrunk.reshape(matrices.shape))
 
     def fading(self, site: Site, frames: Frames, matrices: Array) -> Array:
         slot = Slot(*site, *matrices.shape[1:])
-        if slot in self.law.tables:
-            atoms = self._choose(slot, frames).ravel()
-            shrunk = self.law.atoms(slot).shrink(matrices.reshape(-1, *slot[-2:]), atoms)
-            matrices = shrunk.reshape(matrices.shape)
+        matrices = self.shrunk(slot, frames, matrices)
         self._weigh(slot, frames, matrices)
         return matrices
 
-    def noise(self, site: Site, frames: Frames, energy: Array, size: int) -> Array:
-        slot, power = Slot(*site, 1, size, 0), np.ones((len(frames), 1))
+    def noise(self, site: Site, frames: Frames, samples: Array) -> Array:
+        slot, rows = Slot(*site, 1, samples.shape[1], 0), np.searchsorted(self.frames, frames)
         if slot in self.law.tables:
             power = self.law.atoms(slot).power[self._choose(slot, frames)]
-        self._weigh(slot, frames, energy[:, None] * power)
-        return np.sqrt(power[:, 0])
+            samples = samples * np.sqrt(power, dtype=np.float32)
+        if site.block == self.noisy_block:
+            if site.round in self.shifts:
+                moved = np.isin(rows, self.shifted)
+                samples[moved] += self.shifts[site.round][np.searchsorted(self.shifted, rows[moved])]
+            self.noises[site.round] = rows, samples
+        energy = np.square(samples.view(np.float32), dtype=float).sum(axis=1, keepdims=True)
+        self._weigh(slot, frames, energy)
+        return samples
 
     def _choose(self, slot: Slot, frames: Frames) -> Array:
         components = self.components[np.searchsorted(self.frames, frames)]
         name = f"<atom {slot.block} {slot.draw}>"
         chance = Random(self.seed, name, frames, slot.round).uniform(slot.count)
-        return _pick(np.cumsum(self.law.tables[slot], axis=-1)[components], chance)
+        atoms = np.empty(chance.shape, np.intp)
+        for component in np.unique(components):
+            own = components == component
+            for matrix, shares in enumerate(self.law.tables[slot][component]):
+                atoms[own, matrix] = _pick(shares, chance[own, matrix])
+        return atoms
 
     def _weigh(self, slot: Slot, frames: Frames, draws: Array) -> None:
         rows = np.searchsorted(self.frames, frames)
@@ -99,21 +154,38 @@ class Sampler:
             self.draws[slot] = rows, draws
         if slot not in self.law.tables:
             return
-        ratios, top = scaled_ratios(self.law.atoms(slot), draws)
-        # einsum's own loops round each frame alike in any batch, which BLAS does not promise.
-        mixed = np.einsum("fba,cba->fcb", ratios, self.law.tables[slot])
-        with np.errstate(divide="ignore"):
-            self.log_ratios[rows] += np.log(mixed).sum(axis=-1) + top.sum(axis=-1)[:, None]
-        self.log_ratios[rows, 0] = 0  # exactly, even where it underflowed beside the top
+        table = np.ascontiguousarray(self.law.tables[slot].transpose(1, 2, 0))
+        _compiled()(self.law.atoms(slot).log_ratios(draws), table, rows, self.log_ratios)
 
 
-def scaled_ratios(atoms: FadingAtoms | NoiseAtoms, draws: Array) -> tuple[Array, Array]:
-    """Each atom's density ratio over the largest, (frames, count, atoms), and the log of that."""
-    log_ratios = atoms.log_ratios(draws)
-    top = log_ratios.max(axis=-1)
-    # The floor keeps exp and the products off the slow subnormal numbers.
-    return np.exp(np.maximum(log_ratios - top[..., None], -600)), top
+def _add_log_mixtures(log_ratios: Array, table: Array, rows: Array, sums: Array) -> None:
+    """sums[row, component] += Σ over matrices of log Σ over atoms of table·ratio.
+
+    A plain loop rounds each frame alike in any batch, which a matrix product does not promise.
+    """
+    frames, count, atoms = log_ratios.shape
+    mixed = np.empty(table.shape[2])
+    for frame in range(frames):
+        for matrix in range(count):
+            top = 0.0
+            for atom in range(atoms):
+                top = max(top, log_ratios[frame, matrix, atom])
+            for component in range(len(mixed)):
+                mixed[component] = 0.0
+            for atom in range(atoms):
+                if log_ratios[frame, matrix, atom] > top - 60:
+                    ratio = math.exp(log_ratios[frame, matrix, atom] - top)
+                    for component in range(len(mixed)):
+                        mixed[component] += ratio * table[matrix, atom, component]
+            for component in range(1, len(mixed)):  # the true law's ratio is exactly 1
+                sums[rows[frame], component] += math.log(mixed[component]) + top
 
 
-def _pick(cumulative: Array, chance: Array) -> Array:
-    return np.asarray((cumulative < chance[..., None] * cumulative[..., -1:]).sum(axis=-1))
+@functools.cache
+def _compiled() -> Callable[..., None]:
+    return cached_jit(_add_log_mixtures)
+
+
+def _pick(shares: Array, chance: Array) -> Array:
+    cumulative = np.cumsum(shares)
+    return np.asarray(np.searchsorted(cumulative, chance * cumulative[-1]))

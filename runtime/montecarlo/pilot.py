@@ -4,14 +4,15 @@ The pilot's frames never count towards a result, so a poor fit costs precision b
 docs/rare-errors.md explains the stages.
 """
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from .atoms import Array, FadingAtoms
 from .experiment import Experiment, Variant
-from .law import NOMINAL_SHARE, Law, Slot, scaled_ratios
+from .law import NOMINAL_SHARE, Law, Slot
 from .point import ERRORS
 
 _FIRST_FRAME = 2**62  # far beyond any frame that is counted
@@ -19,16 +20,24 @@ _STAGE_FRAMES, _LEAST_STAGES, _MOST_STAGES = 4096, 3, 12
 _SETTLED_ERRORS = 100  # effective, over the whole pilot
 _FIT_EFFECTIVE, _FIT_FRAMES = 40, 1500
 
-Component = dict[Slot, Array]  # (count, atoms) for each slot that it tilts
+Tables = dict[Slot, Array]  # (count, atoms) for each slot that a component tilts
 
 
-@dataclass
-class _Sample:
-    """Pilot frames of one variant, with their weights."""
+class _Component(NamedTuple):
+    share: float
+    tables: Tables
+    aimed: bool = False
+
+
+class _Sample(NamedTuple):
+    """Pilot frames of one variant."""
 
     weights: Array
     wrong: Array
     rounds: Array
+    aimed_part: Array
+    starts: Array
+    patterns: Array
     draws: dict[Slot, tuple[Array, Array]]
 
 
@@ -50,40 +59,35 @@ def tiltable_slots(experiment: Experiment, snrs_db: Sequence[float]) -> list[Slo
 
 def fit_law(experiment: Experiment, snrs_db: Sequence[float]) -> Law:
     blank, slots = Law(max(snrs_db)), tiltable_slots(experiment, snrs_db)
-    explorers = _explorers(blank, slots)
-    law = _mixture(blank, slots, [(1.0, each) for each in explorers])
+    aimers = [variant.aimer(slots) for variant in experiment.variants]
+    explorers = _explorers(blank, slots, any(aimers))
+    law = _mixture(blank, slots, explorers)
     history: list[list[_Sample]] = [[] for _ in snrs_db]
     for stage in range(1, _MOST_STAGES + 1):
         first = _FIRST_FRAME + stage * _STAGE_FRAMES
-        exploring = 0.4 if stage < _LEAST_STAGES else 0.12
-        parts = [(exploring / len(explorers), each) for each in explorers]
-        settled = stage >= _LEAST_STAGES
-        for variant, snr_db, samples in zip(experiment.variants, snrs_db, history, strict=True):
+        parts = _scaled(explorers, 0.4 if stage < _LEAST_STAGES else 0.15)
+        fitted, aims, settled = [], {}, stage >= _LEAST_STAGES
+        for variant, aimer, snr_db, samples in zip(experiment.variants, aimers, snrs_db, history, strict=True):
             samples.append(_run(variant, snr_db, experiment.seed, law, first, _STAGE_FRAMES))
-            pooled = _pooled(samples)
-            share = (1 - exploring) / len(history)
-            parts += [
-                (share * part, fit) for part, fit in _fits(blank, pooled, variant.plan.rounds)
-            ]
-            recent = _pooled(samples[1:] or samples)
+            pooled, recent = _pooled(samples), _pooled(samples[1:] or samples)
+            fitted += _fits(blank, pooled, variant.plan.rounds)
+            if aimer:
+                aims[aimer.length] = _fit_aims(blank, pooled, aimer.length)
             settled &= _effective(recent.weights * recent.wrong) >= _SETTLED_ERRORS
-        law = _mixture(blank, slots, parts)
+        law = _mixture(blank, slots, parts + _scaled(fitted, 1 - sum(p.share for p in parts)))
+        law.aims = aims
         if settled:
             break
     return law
 
 
 def _run(variant: Variant, snr_db: float, seed: int, law: Law, first: int, frames: int) -> _Sample:
-    batches = variant.fates(np.arange(first, first + frames), snr_db, seed, law, keep=True)
-    return _pooled(
-        [
-            _Sample(
-                each.sampler.weights(), each.tallies[ERRORS] > 0, each.rounds, each.sampler.draws
-            )
-            for each in batches
-            if each.sampler
-        ]
-    )
+    samples = []
+    for batch in variant.fates(np.arange(first, first + frames), snr_db, seed, law, keep=True):
+        assert batch.sampler is not None
+        own, fate = batch.sampler, (batch.tallies[ERRORS] > 0, batch.rounds)
+        samples.append(_Sample(own.weights(), *fate, own.aimed_part(), *own.outcomes, own.draws))
+    return _pooled(samples)
 
 
 def _pooled(samples: list[_Sample]) -> _Sample:
@@ -95,59 +99,77 @@ def _pooled(samples: list[_Sample]) -> _Sample:
         ]
         rows = np.concatenate([rows + start for (rows, _), start in parts])
         draws[slot] = rows, np.concatenate([values for (_, values), _ in parts])
-    columns = zip(*((s.weights, s.wrong, s.rounds) for s in samples), strict=True)
-    weights, wrong, rounds = map(np.concatenate, columns)
-    return _Sample(weights, wrong, rounds, draws)
+    columns = zip(*(sample[:-1] for sample in samples), strict=True)
+    return _Sample._make([*map(np.concatenate, columns), draws])
 
 
-def _explorers(blank: Law, slots: list[Slot]) -> list[Component]:
+def _explorers(blank: Law, slots: list[Slot], can_aim: bool) -> list[_Component]:
     """Laws that know nothing of the link: all or some blocks fade to a common depth."""
     snr = max(10 ** (blank.snr_db / 10), 1.0)
     depths = [level / snr for level in 0.1 * 3.0 ** np.arange(8) if level < 2 * snr]
+    # The odds that a block fades, that it then shrinks as a whole, and that a round is loud.
+    styles = [(1.0, 1.0, 0.0, False), (0.65, 0.7, 0.0, False), (0.9, 0.3, 0.4, False)]
+    styles += [(1.0, 1.0, 0.0, True), (0.7, 0.6, 0.0, True)] * can_aim
     explorers = []
-    for depth in depths:
-        for faded, as_a_whole, loud in ((1.0, 1.0, 0.0), (0.65, 0.7, 0.0), (0.9, 0.3, 0.4)):
-            explorer = {}
-            for slot in slots:
-                atoms, tilted = blank.atoms(slot), loud
-                row = np.ones(len(atoms))
-                if isinstance(atoms, FadingAtoms):
-                    row, tilted = np.exp(-2 * np.log(atoms.power / depth) ** 2) + 1e-4, faded
-                    whole = atoms.family == 0
-                    row[whole] *= as_a_whole / row[whole].sum()
-                    row[~whole] *= (1 - as_a_whole) / max(row[~whole].sum(), 1e-300)
-                row = tilted * row / row.sum()
-                row[0] += 1 - tilted
-                explorer[slot] = np.tile(row, (slot.count, 1))
-            explorers.append(explorer)
+    for depth, (faded, as_a_whole, loud, aimed) in itertools.product(depths, styles):
+        tables = {}
+        for slot in slots:
+            atoms, tilted = blank.atoms(slot), loud
+            row = np.ones(len(atoms))
+            if isinstance(atoms, FadingAtoms):
+                row, tilted = np.exp(-2 * np.log(atoms.power / depth) ** 2) + 1e-4, faded
+                whole = atoms.family == 0
+                row[whole] *= as_a_whole / row[whole].sum()
+                row[~whole] *= (1 - as_a_whole) / max(row[~whole].sum(), 1e-300)
+            row = tilted * row / row.sum()
+            row[0] += 1 - tilted
+            tables[slot] = np.tile(row, (slot.count, 1))
+        explorers.append(_Component(1.0, tables, aimed))
     return explorers
 
 
-def _fits(blank: Law, sample: _Sample, rounds: int) -> list[tuple[float, Component]]:
-    """A component for the errors that end in each round, and for each retransmission."""
-    endings = {n: sample.wrong & (sample.rounds == n) for n in range(1, rounds + 1)}
-    endings = {n: event for n, event in endings.items() if sample.weights[event].any()}
-    repeats = {
-        n: sample.rounds > n for n in range(1, rounds) if sample.weights[sample.rounds > n].any()
-    }
-    total, fits = sample.weights[sample.wrong].sum(), []
-    for last, event in endings.items():
-        # Every way of failing keeps a share, since a small one may be only poorly known.
-        share = 0.2 / len(endings) + 0.8 * sample.weights[event].sum() / total
-        fits.append((0.88 * share, _fit(blank, sample, event, last)))
-    return fits + [(0.12 / len(repeats), _fit(blank, sample, e, n)) for n, e in repeats.items()]
+def _fits(blank: Law, sample: _Sample, rounds: int) -> list[_Component]:
+    """Components for the errors that end in each round, aimed and not, and for retransmissions."""
+    errors, repeats = [], []
+    for last in range(1, rounds + 1):
+        ending = sample.weights * (sample.wrong & (sample.rounds == last))
+        for aimed, part in ((False, 1 - sample.aimed_part), (True, sample.aimed_part)):
+            if (weights := ending * part).any():
+                errors.append(_Component(weights.sum(), _fit(blank, sample, weights, last, aimed), aimed))
+        if (weights := sample.weights * (sample.rounds > last)).any():
+            repeats.append(_Component(1.0, _fit(blank, sample, weights, last, False)))
+    # Every way of failing keeps a share, since a small one may be only poorly known.
+    errors = [each._replace(share=each.share + 0.5 / len(errors)) for each in _scaled(errors, 1)]
+    return _scaled(errors, 0.88) + _scaled(repeats, 0.12)
 
 
-def _fit(blank: Law, sample: _Sample, event: Array, last_round: int) -> Component:
-    """The product law, over the rounds up to `last_round`, for frames in which the event came."""
-    chosen = np.flatnonzero(event & (sample.weights > 0))[-_FIT_FRAMES:]
-    log_weights = np.log(sample.weights[chosen])
+def _scaled(components: list[_Component], share: float) -> list[_Component]:
+    total = sum(each.share for each in components)
+    return [each._replace(share=share * (each.share / total)) for each in components]
+
+
+def _fit_aims(blank: Law, sample: _Sample, length: int) -> tuple[Array, Array]:
+    """Half the prior, and half the neighbours that frames were decoded to."""
+    starts, patterns = blank.neighbours(length)
+    hits = np.flatnonzero((sample.starts >= 0) & (sample.weights > 0))
+    if not len(hits):
+        return starts, patterns
+    weights = _tempered(np.log(sample.weights[hits]), _FIT_EFFECTIVE)
+    patterns = (patterns + np.bincount(sample.patterns[hits], weights, len(patterns))) / 2
+    weights = _tempered(np.log(sample.weights[hits]), 2 * length)
+    return (starts + np.bincount(sample.starts[hits], weights, length)) / 2, patterns
+
+
+def _fit(blank: Law, sample: _Sample, target: Array, last_round: int, aimed: bool) -> Tables:
+    """The product law, over the rounds up to `last_round`, for frames with these weights."""
+    chosen = np.flatnonzero(target)[-_FIT_FRAMES:]
+    log_weights = np.log(target[chosen])
     ratios, tops = {}, np.zeros(len(chosen))
     for slot, (rows, draws) in sample.draws.items():
-        if slot.round <= last_round and np.isin(chosen, rows).all():
-            ratios[slot], top = scaled_ratios(
-                blank.atoms(slot), draws[np.searchsorted(rows, chosen)]
-            )
+        if slot.round <= last_round and (slot.columns or not aimed) and np.isin(chosen, rows).all():
+            logs = blank.atoms(slot).log_ratios(draws[np.searchsorted(rows, chosen)])
+            top = logs.max(axis=-1)
+            ratios[slot] = np.exp(np.maximum(logs - top[..., None], -200))
             tops += top.sum(axis=1)
     fit = {slot: np.full(each.shape[1:], 1 / each.shape[2]) for slot, each in ratios.items()}
 
@@ -159,22 +181,22 @@ def _fit(blank: Law, sample: _Sample, event: Array, last_round: int) -> Componen
 
     # Cross-entropy first. Then lower the variance itself, which widens the law toward the
     # shallow fades where errors are rare but weigh much.
-    weights = _tempered(log_weights)
+    weights = _tempered(log_weights, _FIT_EFFECTIVE)
     for _ in range(15):
         step(weights, 1.0)
-    for _ in range(10):
+    for _ in range(0 if aimed else 10):
         mixed = [np.log(np.einsum("fba,ba->fb", ratios[s], fit[s])).sum(axis=1) for s in ratios]
-        step(_tempered(log_weights - tops - sum(mixed)), 0.5)
+        step(_tempered(log_weights - tops - sum(mixed), _FIT_EFFECTIVE), 0.5)
     return {
         slot: np.einsum("ba,an->bn", table, blank.atoms(slot).blur) for slot, table in fit.items()
     }
 
 
-def _tempered(log_weights: Array) -> Array:
+def _tempered(log_weights: Array, effective: int) -> Array:
     """Weights flattened until enough frames count, so that a fit never chases a few."""
     for power in 0.85 ** np.arange(40):
         weights = np.exp(power * (log_weights - log_weights.max()))
-        if _effective(weights) >= min(_FIT_EFFECTIVE, len(weights) / 2):
+        if _effective(weights) >= min(effective, len(weights) / 2):
             break
     return np.asarray(weights / weights.sum())
 
@@ -184,12 +206,11 @@ def _effective(weights: Array) -> float:
     return float(scaled.sum() ** 2 / max((scaled**2).sum(), 1))
 
 
-def _mixture(blank: Law, slots: list[Slot], parts: list[tuple[float, Component]]) -> Law:
-    shares = np.array([share for share, _ in parts])
-    shares = np.append(NOMINAL_SHARE, (1 - NOMINAL_SHARE) * shares / shares.sum())
+def _mixture(blank: Law, slots: list[Slot], parts: list[_Component]) -> Law:
+    shares = [NOMINAL_SHARE, *(part.share for part in _scaled(parts, 1 - NOMINAL_SHARE))]
     tables = {}
     for slot in slots:
         true = np.tile(np.eye(1, len(blank.atoms(slot))), (slot.count, 1))
-        table = np.array([true, *(component.get(slot, true) for _, component in parts)])
+        table = np.array([true, *(part.tables.get(slot, true) for part in parts)])
         tables[slot] = table / table.sum(axis=-1, keepdims=True)
-    return Law(blank.snr_db, shares, tables)
+    return Law(blank.snr_db, np.array(shares), tables, np.array([False, *(p.aimed for p in parts)]))

@@ -17,7 +17,7 @@ from .stopping import StopRule
 
 MOST_POINTS = 10_000
 Points = float | Iterable[float]
-Graphs = Flowgraph | Callable[..., Flowgraph] | Mapping[str, Flowgraph]
+Graphs = Flowgraph | Callable[..., Flowgraph] | Mapping[str, Flowgraph | Callable[..., Flowgraph]]
 
 
 class Curve(NamedTuple):

@@ -9,7 +9,7 @@ from .counts import Counts
 from .intervals import Interval
 from .law import NOMINAL_SHARE
 
-RESOLVED_ERRORS = 30
+RESOLVED_ERRORS, _HEAVY_TAIL = 30, 0.6
 ERRORS, EXTRA_ROUNDS, DIFFERENCE = "frame_errors", "<extra rounds>", "<difference>"
 _STANDARD = (ERRORS, "bit_errors", "undetected", "lost")
 
@@ -82,6 +82,17 @@ class Point:
         return {name: value for name, value in asdict(self).items() if name != "new_frames"}
 
 
+def tail_index(counts: Counts) -> float:
+    """Hill's estimate of k, where the errors' largest weights fall off as P(w > x) ~ x^(−1/k)."""
+    top = counts.heaviest[: counts[ERRORS].events // 4]
+    return sum(math.log(weight / top[-1]) for weight in top) / (len(top) - 1) if top[1:] else 0.0
+
+
+def is_resolved(counts: Counts) -> bool:
+    """A heavy tail of weights means that still heavier errors, not yet seen, may be the most."""
+    return counts[ERRORS].effective >= RESOLVED_ERRORS and tail_index(counts) < _HEAVY_TAIL
+
+
 def probability(counts: Counts, name: str, rare: bool) -> tuple[float, float, float]:
     """The estimate of an event's probability, and its interval."""
     value = float(counts[name].total / counts.frames)
@@ -143,7 +154,7 @@ def make_point(
         tallies={name: estimate(name, heaviest) for name in own},
         rare=rare,
         effective_errors=effective,
-        resolved=effective >= RESOLVED_ERRORS,
+        resolved=is_resolved(counts),
         failed_frames=list(counts.failed),
         **columns,
         **rest,

@@ -114,13 +114,7 @@ class Results:
         """
         if not 0 < fer < 1:
             raise ValueError(f"the error rate must lie between 0 and 1 (got {fer})")
-        curve = sorted((getattr(p, self.about["axis"]), p.fer) for p in self.curve(label))
-        for (left, above), (right, below) in itertools.pairwise(curve):
-            if above >= fer >= below > 0 and above > below:
-                return float(
-                    left + (right - left) * math.log(above / fer) / math.log(above / below)
-                )
-        return None
+        return crossing_db(self.curve(label), fer, self.about["axis"])
 
     def gain_db(self, fer: float) -> dict[str, float | None]:
         """By how many dB each later curve reaches this error rate before the first does."""
@@ -169,3 +163,11 @@ class Results:
         from .export import export
 
         export(self, path)
+
+
+def crossing_db(points: list[Point], fer: float, axis: str) -> float | None:
+    curve = sorted((getattr(point, axis), point.fer) for point in points)
+    for (left, above), (right, below) in itertools.pairwise(curve):
+        if above >= fer >= below > 0 and above > below:
+            return float(left + (right - left) * math.log(above / fer) / math.log(above / below))
+    return None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from .counts import Counts
-from .point import ERRORS, RESOLVED_ERRORS, probability
+from .point import ERRORS, is_resolved, probability
 
 MOST_FRAMES = 10**15
 _DEFAULT_CAP_FRAMES, _DEFAULT_CAP_SECONDS = 10_000_000, 300.0
@@ -63,7 +63,7 @@ class StopRule:
         errors = min(each[ERRORS].effective for each in counts)
         if self.errors is not None and errors >= self.errors:
             return "errors"
-        if self.precision is not None and errors >= (RESOLVED_ERRORS if rare else 1):
+        if self.precision is not None and errors and (not rare or all(map(is_resolved, counts))):
             rates = [probability(each, ERRORS, rare) for each in counts]
             if all(max(high - p, p - low) <= self.precision * p for p, low, high in rates):
                 return "precision"

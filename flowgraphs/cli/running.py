@@ -1,0 +1,107 @@
+"""run, compare and replay."""
+
+import contextlib
+import functools
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from harqflow.runtime import Flowgraph, Results, compare, replay, simulate
+from harqflow.runtime.files import PICTURES, check_writable, printable
+from harqflow.runtime.montecarlo.export import FORMATS, point_records
+from harqflow.runtime.montecarlo.planning import Curve, read_curves
+from harqflow.runtime.montecarlo.table import aligned, notes
+
+from ..outage_link import outage_of
+from .arguments import Link, read_assignments, read_link, read_points, read_sweep, read_variant
+
+
+def run_link(
+    link: str,
+    assignments: tuple[str, ...],
+    sweep: tuple[str, ...],
+    snr: str | None,
+    ebn0: str | None,
+    out: str | None,
+    plot: str | None,
+    outage: bool,
+    profile: bool,
+    as_json: bool,
+    variants: tuple[str, ...] = (),
+    at: float = 0.01,
+    **options: Any,
+) -> None:
+    if snr is not None and ebn0 is not None:
+        raise ValueError("give --snr or --ebn0, not both")
+    if not 0 < at < 1:
+        raise ValueError(f"--at is an error rate between 0 and 1 (got {at:g})")
+    files = [check_writable(p, forms) for p, forms in ((out, FORMATS), (plot, PICTURES)) if p is not None]
+    if options["store"] and Path(options["store"]).expanduser().resolve() in map(Path.resolve, files):
+        raise ValueError("the store needs a file of its own: give --out or --plot another name")
+    with contextlib.redirect_stdout(sys.stderr):  # a user's print must not spoil the JSON
+        chosen, swept = read_link(link), read_sweep(sweep)
+        points = read_points(next(text for text in (snr, ebn0, chosen.points) if text is not None))
+        options["snr_db" if ebn0 is None else "ebn0_db"] = points
+        builders = _builders(chosen, read_assignments(assignments), variants, bool(swept))
+        ideal = _outage_links(read_curves(builders, swept, len(points))) if outage else None
+        results = (compare if variants else simulate)(builders, sweep=swept, **options)
+        bounds = simulate(ideal, **options) if ideal and not results.interrupted else None
+
+    gains = results.gain_db(at) if variants else {}
+    if as_json:
+        records = point_records(results) + (point_records(bounds) if bounds else [])
+        extra = [{"gain_db": gains.get(each["label"])} if variants else {} for each in records]
+        click.echo(json.dumps([a | b for a, b in zip(records, extra, strict=True)], indent=1))
+        for warning in (line for label in results.labels for line in notes(results, label)):
+            click.echo(warning, err=True)
+    else:
+        click.echo(f"{results}\n\n{bounds}" if bounds else results)
+        for label, gain in gains.items():
+            found = "unknown; both curves must cross it" if gain is None else f"{gain:+.2f} dB"
+            names = f"{printable(label)} over {printable(results.labels[0])}"
+            click.echo(f"Gain of {names} at FER {at:g}: {found}")
+    for label in results.labels if profile else ():
+        click.echo(_profile(results, label), err=as_json)
+    if out is not None and len(results):
+        results.save(out)
+    if plot is not None and len(results):
+        results.plot(plot, bounds=bounds, slopes=options["rare"])
+    if results.interrupted or (bounds is not None and bounds.interrupted):
+        raise click.Abort
+
+
+def _builders(link: Link, settings: dict[str, str], variants: tuple[str, ...], swept: bool) -> dict[str, Any]:
+    if not variants:
+        title = " ".join([link.name, *(f"{name}={value}" for name, value in settings.items())])
+        return {"" if swept else title: functools.partial(link.build, **settings)}
+    read = [read_variant(text) for text in ("",) * (len(variants) == 1) + variants]
+    builders: dict[str, Any] = {}
+    for number, (label, changes) in enumerate(read, 1):
+        label = f"{label} ({number})" if label in builders else label
+        builders[label] = functools.partial(link.build, **settings | changes)
+    return builders
+
+
+def _outage_links(curves: list[Curve]) -> dict[str, Flowgraph]:
+    return {f"outage bound, {curve.label}": outage_of(curve.graph) for curve in curves}
+
+
+def _profile(results: Results, label: str) -> str:
+    seconds = results.profile(label)
+    total = sum(seconds.values()) or 1
+    rows = [[printable(name), f"{each:.3f}", f"{each / total:.0%}"] for name, each in seconds.items()]
+    return f"\nTime in the blocks of {printable(label)}\n" + aligned([["block", "seconds", "share"], *rows])
+
+
+def replay_frame(
+    link: str, assignments: tuple[str, ...], snr: float | None, ebn0: float | None, **options: Any
+) -> None:
+    if (snr is None) == (ebn0 is None):
+        raise ValueError("give the frame's SNR as either --snr or --ebn0")
+    trace = replay(read_link(link).build(**read_assignments(assignments)), snr, ebn0_db=ebn0, **options)
+    errors = next(each.values[0] for each in trace.firings if each.port.endswith(".frame_errors"))
+    fate = "a frame error" if errors else "delivered correctly"
+    click.echo(f"{trace}\n\nFrame {options['frame']} ended in round {trace.rounds[0]}: {fate}.")

@@ -1,0 +1,1 @@
+"""The figures of the paper, and its claims beside what we measure."""
