@@ -29,9 +29,13 @@ class Atoms:
 
     @functools.cached_property
     def blur(self) -> Array:
-        """Moves part of each atom's share to its neighbours on the ladder. Atom 0 keeps its own."""
-        near = np.abs(self.depth[:, None] - self.depth) == 1
-        blur = np.eye(len(self)) + 0.1 * (near & (self.family[:, None] == self.family))
+        """Moves part of each atom's share along its ladder. Atom 0 keeps its own.
+
+        Most goes to shallower rungs, where errors are few and heavy, and a pilot sees too few.
+        """
+        rise = self.depth[:, None] - self.depth
+        blur = np.where(rise > 0, 0.3 * 0.5**np.abs(rise), 0.1 ** np.abs(rise))
+        blur *= self.family[:, None] == self.family
         blur[0, 1:] = 0
         return np.asarray(blur / blur.sum(axis=1, keepdims=True))
 

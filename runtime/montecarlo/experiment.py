@@ -80,9 +80,9 @@ class Variant:
             self._aimers[tuple(slots)] = Aimer.of(self.plan, self._messages[0], slots)
         return self._aimers.get(tuple(slots))
 
-    def sampler(self, law: Law, frames: Frames, snr_db: float, seed: int, keep: bool = False) -> tuple[Sampler, Aimer | None]:
-        sampler = Sampler(law, frames, seed, keep)
-        aimer = self.aimer(list(law.tables)) if law.aimed.any() else None
+    def sampler(self, law: Law, frames: Frames, snr_db: float, seed: int) -> tuple[Sampler, Aimer | None]:
+        sampler = Sampler(law, frames, seed)
+        aimer = self.aimer(list(law.tables)) if law.aims else None
         if aimer:
             aimer.aim(sampler, snr_db)
         return sampler, aimer
@@ -96,12 +96,12 @@ class Variant:
         return Sum.of(values if weights is None else values * weights[events])
 
     def fates(
-        self, frames: Frames, snr_db: float, seed: int, law: Law | None, keep: bool = False
+        self, frames: Frames, snr_db: float, seed: int, law: Law | None
     ) -> Iterator[Fates]:
-        """Batch by batch. `keep` has each sampler keep its draws, for fitting a law."""
+        """Batch by batch."""
         for start in range(0, len(frames), self.batch):
             batch = frames[start : start + self.batch]
-            sampler, aimer = self.sampler(law, batch, snr_db, seed, keep) if law else (None, None)
+            sampler, aimer = self.sampler(law, batch, snr_db, seed) if law else (None, None)
             outcome = (self._aiming_scheduler if aimer else self.scheduler).run(batch, snr_db, seed, sampler)
             if aimer and sampler and self._messages:
                 sent, decoded = (outcome.values[port] for port in self._messages)

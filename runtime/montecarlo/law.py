@@ -20,7 +20,7 @@ from ..random import Frames, Random, Site
 from .atoms import Array, FadingAtoms, NoiseAtoms
 
 NOMINAL_SHARE = 0.05  # of frames that follow the true law, so no weight passes 20
-PATTERN_BITS = 8  # the span of the bits in which a neighbour differs; see aiming.py
+AIMED = 1  # the component that aiming.py draws; without an aim it is the true law again
 
 
 class Slot(NamedTuple):
@@ -39,33 +39,23 @@ class Law:
     """Component 0 is the true law, which also holds at any slot without a table."""
 
     snr_db: float
-    shares: Array = field(default_factory=lambda: np.ones(1))
+    shares: Array = field(default_factory=lambda: np.full(2, 0.5))
     tables: dict[Slot, Array] = field(default_factory=dict)  # (components, count, atoms)
-    aimed: Array = field(default_factory=lambda: np.zeros(1, bool))  # for each component
-    aims: dict[int, tuple[Array, Array]] = field(default_factory=dict)  # by message length
-
-    def neighbours(self, length: int) -> tuple[Array, Array]:
-        """The odds of a neighbour's first flipped bit, and of the pattern of flips after it."""
-        if length in self.aims:
-            return self.aims[length]
-        odds = 0.3 ** np.array([n.bit_length() for n in range(1 << PATTERN_BITS - 1)])
-        return np.full(length, 1 / length), odds / odds.sum()
+    aims: dict[int, Array] = field(default_factory=dict)  # by message length: neighbours' odds
 
     def atoms(self, slot: Slot) -> Any:
         return _atoms(slot.rows, slot.columns, self.snr_db)
 
     def to_json(self) -> dict[str, Any]:
         tables = [[slot, table.tolist()] for slot, table in self.tables.items()]
-        aims = [[starts.tolist(), patterns.tolist()] for starts, patterns in self.aims.values()]
-        components = {"shares": self.shares.tolist(), "aimed": self.aimed.tolist()}
-        return {"snr_db": self.snr_db, **components, "tables": tables, "aims": aims}
+        aims = [odds.tolist() for odds in self.aims.values()]
+        return {"snr_db": self.snr_db, "shares": self.shares.tolist(), "tables": tables, "aims": aims}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Law:
         tables = {Slot(*slot): np.array(table, float) for slot, table in data["tables"]}
-        aims = {len(starts): (np.array(starts), np.array(after)) for starts, after in data["aims"]}
-        shares, aimed = np.array(data["shares"], float), np.array(data["aimed"], bool)
-        return cls(float(data["snr_db"]), shares, tables, aimed, aims)
+        aims = {len(odds): np.array(odds, float) for odds in data["aims"]}
+        return cls(float(data["snr_db"]), np.array(data["shares"], float), tables, aims)
 
 
 @functools.lru_cache(maxsize=64)
@@ -76,28 +66,27 @@ def _atoms(rows: int, columns: int, snr_db: float) -> FadingAtoms | NoiseAtoms:
 class Sampler:
     """Tilts the draws of one batch of rising frame numbers."""
 
-    def __init__(self, law: Law, frames: Frames, seed: int, keep: bool = False) -> None:
-        self.law, self.frames, self.seed, self.keep = law, frames, seed, keep
+    def __init__(self, law: Law, frames: Frames, seed: int) -> None:
+        self.law, self.frames, self.seed = law, frames, seed
         chance = Random(seed, "<component>", frames, 0).uniform()
         self.components = _pick(law.shares, chance)
         self.log_ratios = np.zeros((len(frames), len(law.shares)))
-        self.draws: dict[Slot, tuple[Array, Array]] = {}  # if kept: which rows, and their draws
+        self.draws: dict[Slot, tuple[Array, Array]] = {}  # the rows that drew, and what
+        # The rest is for an Aimer. Shapings and shifts have an entry for each aimed row.
+        self.noisy_block, self.aimed_rows = "", np.zeros(0, np.intp)
+        self.shapings: dict[Slot, Array] = {}
+        self.shifts: dict[int, Array] = {}  # by round
+        self.noises: dict[int, tuple[Array, Array]] = {}  # by round: the rows, and their noise
         self.void = np.zeros(len(frames), bool)  # aimed frames that missed, and so weigh nothing
-        # An Aimer sets these: the rows that it shifts, and by how much in each round.
-        self.noisy_block, self.shifted = "", np.zeros(0, np.intp)
-        self.shifts: dict[int, Array] = {}
-        self.noises: dict[int, tuple[Array, Array]] = {}  # each round's rows, and their noise
-        self.outcomes = np.full(len(frames), -1), np.zeros(len(frames), int)
 
     def weights(self) -> Array:
         parts, top = self._densities()
         return np.where(self.void, 0, np.exp(-top) / parts.sum(axis=1))
 
     def aimed_part(self) -> Array:
-        """The share of each frame's density that comes from aimed components."""
+        """The share of each frame's density that comes from the aimed component."""
         parts, _ = self._densities()
-        aimed, others = parts[:, self.law.aimed].sum(axis=1), parts[:, ~self.law.aimed].sum(axis=1)
-        return np.asarray(aimed / (aimed + others))
+        return np.asarray(parts[:, AIMED] / parts.sum(axis=1))
 
     def _densities(self) -> tuple[Array, Array]:
         terms = self.log_ratios + np.log(self.law.shares)
@@ -106,16 +95,25 @@ class Sampler:
 
     def neighbours(self, length: int) -> tuple[Array, Array]:
         """The start and the pattern that each frame aims at, if its component is aimed."""
-        chance = Random(self.seed, "<neighbour>", self.frames, 0).uniform(2)
-        starts, patterns = self.law.neighbours(length)
-        return _pick(starts, chance[:, 0]), _pick(patterns, chance[:, 1])
+        odds, chance = self.law.aims[length], Random(self.seed, "<neighbour>", self.frames, 0).uniform()
+        return np.divmod(_pick(odds.ravel(), chance), odds.shape[1])
+
+    def _aimed_among(self, frames: Frames) -> tuple[Array, Array]:
+        """Which of these frames are aimed, and their places among the aimed rows."""
+        rows = np.searchsorted(self.frames, frames)
+        aimed = self.components[rows] == AIMED
+        return aimed, np.searchsorted(self.aimed_rows, rows[aimed])
 
     def shrunk(self, slot: Slot, frames: Frames, matrices: Array) -> Array:
         if slot not in self.law.tables:
             return matrices
         atoms = self._choose(slot, frames).ravel()
-        shrunk = self.law.atoms(slot).shrink(matrices.reshape(-1, *slot[-2:]), atoms)
-        return np.asarray(shrunk.reshape(matrices.shape))
+        flat = matrices.reshape(-1, *slot[-2:])
+        shrunk: Array = self.law.atoms(slot).shrink(flat, atoms).reshape(matrices.shape)
+        if slot in self.shapings:
+            aimed, places = self._aimed_among(frames)
+            shrunk[aimed] = np.einsum("fbra,fbac->fbrc", shrunk[aimed], self.shapings[slot][places])
+        return shrunk
 
     def fading(self, site: Site, frames: Frames, matrices: Array) -> Array:
         slot = Slot(*site, *matrices.shape[1:])
@@ -130,8 +128,8 @@ class Sampler:
             samples = samples * np.sqrt(power, dtype=np.float32)
         if site.block == self.noisy_block:
             if site.round in self.shifts:
-                moved = np.isin(rows, self.shifted)
-                samples[moved] += self.shifts[site.round][np.searchsorted(self.shifted, rows[moved])]
+                aimed, places = self._aimed_among(frames)
+                samples[aimed] += self.shifts[site.round][places]
             self.noises[site.round] = rows, samples
         energy = np.square(samples.view(np.float32), dtype=float).sum(axis=1, keepdims=True)
         self._weigh(slot, frames, energy)
@@ -150,8 +148,7 @@ class Sampler:
 
     def _weigh(self, slot: Slot, frames: Frames, draws: Array) -> None:
         rows = np.searchsorted(self.frames, frames)
-        if self.keep:
-            self.draws[slot] = rows, draws
+        self.draws[slot] = rows, draws
         if slot not in self.law.tables:
             return
         table = np.ascontiguousarray(self.law.tables[slot].transpose(1, 2, 0))

@@ -16,8 +16,8 @@ from .law import NOMINAL_SHARE, Law, Slot
 from .point import ERRORS
 
 _FIRST_FRAME = 2**62  # far beyond any frame that is counted
-_STAGE_FRAMES, _LEAST_STAGES, _MOST_STAGES = 4096, 3, 12
-_SETTLED_ERRORS = 100  # effective, over the whole pilot
+_STAGE_FRAMES, _LEAST_STAGES, _MOST_STAGES = 4096, 3, 10
+_SETTLED_ERRORS = 400  # effective, over the whole pilot
 _FIT_EFFECTIVE, _FIT_FRAMES = 40, 1500
 
 Tables = dict[Slot, Array]  # (count, atoms) for each slot that a component tilts
@@ -26,7 +26,6 @@ Tables = dict[Slot, Array]  # (count, atoms) for each slot that a component tilt
 class _Component(NamedTuple):
     share: float
     tables: Tables
-    aimed: bool = False
 
 
 class _Sample(NamedTuple):
@@ -36,8 +35,6 @@ class _Sample(NamedTuple):
     wrong: Array
     rounds: Array
     aimed_part: Array
-    starts: Array
-    patterns: Array
     draws: dict[Slot, tuple[Array, Array]]
 
 
@@ -59,23 +56,25 @@ def tiltable_slots(experiment: Experiment, snrs_db: Sequence[float]) -> list[Slo
 
 def fit_law(experiment: Experiment, snrs_db: Sequence[float]) -> Law:
     blank, slots = Law(max(snrs_db)), tiltable_slots(experiment, snrs_db)
-    aimers = [variant.aimer(slots) for variant in experiment.variants]
-    explorers = _explorers(blank, slots, any(aimers))
-    law = _mixture(blank, slots, explorers)
+    for variant, snr_db in zip(experiment.variants, snrs_db, strict=True):
+        if (aimer := variant.aimer(slots)) and aimer.length not in blank.aims:
+            blank.aims[aimer.length] = aimer.odds(snr_db, experiment.seed, 2 * _FIRST_FRAME // 3)
+    explorers = _explorers(blank, slots)
+    law = _mixture(blank, slots, 0.25, explorers)
     history: list[list[_Sample]] = [[] for _ in snrs_db]
     for stage in range(1, _MOST_STAGES + 1):
         first = _FIRST_FRAME + stage * _STAGE_FRAMES
-        parts = _scaled(explorers, 0.4 if stage < _LEAST_STAGES else 0.15)
-        fitted, aims, settled = [], {}, stage >= _LEAST_STAGES
-        for variant, aimer, snr_db, samples in zip(experiment.variants, aimers, snrs_db, history, strict=True):
+        fitted, aimed_parts, settled = [], [], stage >= _LEAST_STAGES
+        for variant, snr_db, samples in zip(experiment.variants, snrs_db, history, strict=True):
             samples.append(_run(variant, snr_db, experiment.seed, law, first, _STAGE_FRAMES))
             pooled, recent = _pooled(samples), _pooled(samples[1:] or samples)
             fitted += _fits(blank, pooled, variant.plan.rounds)
-            if aimer:
-                aims[aimer.length] = _fit_aims(blank, pooled, aimer.length)
+            errors = pooled.weights * pooled.wrong
+            aimed_parts.append((errors * pooled.aimed_part).sum() / (errors.sum() or 1))
             settled &= _effective(recent.weights * recent.wrong) >= _SETTLED_ERRORS
-        law = _mixture(blank, slots, parts + _scaled(fitted, 1 - sum(p.share for p in parts)))
-        law.aims = aims
+        exploring = 0.4 if stage < _LEAST_STAGES else 0.15
+        parts = _scaled(explorers, exploring) + _scaled(fitted, 1 - exploring)
+        law = _mixture(blank, slots, 0.1 + 0.5 * float(np.mean(aimed_parts)), parts)
         if settled:
             break
     return law
@@ -83,10 +82,10 @@ def fit_law(experiment: Experiment, snrs_db: Sequence[float]) -> Law:
 
 def _run(variant: Variant, snr_db: float, seed: int, law: Law, first: int, frames: int) -> _Sample:
     samples = []
-    for batch in variant.fates(np.arange(first, first + frames), snr_db, seed, law, keep=True):
+    for batch in variant.fates(np.arange(first, first + frames), snr_db, seed, law):
         assert batch.sampler is not None
         own, fate = batch.sampler, (batch.tallies[ERRORS] > 0, batch.rounds)
-        samples.append(_Sample(own.weights(), *fate, own.aimed_part(), *own.outcomes, own.draws))
+        samples.append(_Sample(own.weights(), *fate, own.aimed_part(), own.draws))
     return _pooled(samples)
 
 
@@ -103,15 +102,14 @@ def _pooled(samples: list[_Sample]) -> _Sample:
     return _Sample._make([*map(np.concatenate, columns), draws])
 
 
-def _explorers(blank: Law, slots: list[Slot], can_aim: bool) -> list[_Component]:
+def _explorers(blank: Law, slots: list[Slot]) -> list[_Component]:
     """Laws that know nothing of the link: all or some blocks fade to a common depth."""
     snr = max(10 ** (blank.snr_db / 10), 1.0)
     depths = [level / snr for level in 0.1 * 3.0 ** np.arange(8) if level < 2 * snr]
     # The odds that a block fades, that it then shrinks as a whole, and that a round is loud.
-    styles = [(1.0, 1.0, 0.0, False), (0.65, 0.7, 0.0, False), (0.9, 0.3, 0.4, False)]
-    styles += [(1.0, 1.0, 0.0, True), (0.7, 0.6, 0.0, True)] * can_aim
+    styles = (1.0, 1.0, 0.0), (0.65, 0.7, 0.0), (0.9, 0.3, 0.4)
     explorers = []
-    for depth, (faded, as_a_whole, loud, aimed) in itertools.product(depths, styles):
+    for depth, (faded, as_a_whole, loud) in itertools.product(depths, styles):
         tables = {}
         for slot in slots:
             atoms, tilted = blank.atoms(slot), loud
@@ -124,20 +122,19 @@ def _explorers(blank: Law, slots: list[Slot], can_aim: bool) -> list[_Component]
             row = tilted * row / row.sum()
             row[0] += 1 - tilted
             tables[slot] = np.tile(row, (slot.count, 1))
-        explorers.append(_Component(1.0, tables, aimed))
+        explorers.append(_Component(1.0, tables))
     return explorers
 
 
 def _fits(blank: Law, sample: _Sample, rounds: int) -> list[_Component]:
-    """Components for the errors that end in each round, aimed and not, and for retransmissions."""
+    """A component for the unaimed errors that end in each round, and for each retransmission."""
     errors, repeats = [], []
     for last in range(1, rounds + 1):
-        ending = sample.weights * (sample.wrong & (sample.rounds == last))
-        for aimed, part in ((False, 1 - sample.aimed_part), (True, sample.aimed_part)):
-            if (weights := ending * part).any():
-                errors.append(_Component(weights.sum(), _fit(blank, sample, weights, last, aimed), aimed))
-        if (weights := sample.weights * (sample.rounds > last)).any():
-            repeats.append(_Component(1.0, _fit(blank, sample, weights, last, False)))
+        ending = sample.weights * (1 - sample.aimed_part) * (sample.wrong & (sample.rounds == last))
+        if ending.any():
+            errors.append(_Component(ending.sum(), _fit(blank, sample, ending, last)))
+        if (going_on := sample.weights * (sample.rounds > last)).any():
+            repeats.append(_Component(1.0, _fit(blank, sample, going_on, last)))
     # Every way of failing keeps a share, since a small one may be only poorly known.
     errors = [each._replace(share=each.share + 0.5 / len(errors)) for each in _scaled(errors, 1)]
     return _scaled(errors, 0.88) + _scaled(repeats, 0.12)
@@ -148,25 +145,13 @@ def _scaled(components: list[_Component], share: float) -> list[_Component]:
     return [each._replace(share=share * (each.share / total)) for each in components]
 
 
-def _fit_aims(blank: Law, sample: _Sample, length: int) -> tuple[Array, Array]:
-    """Half the prior, and half the neighbours that frames were decoded to."""
-    starts, patterns = blank.neighbours(length)
-    hits = np.flatnonzero((sample.starts >= 0) & (sample.weights > 0))
-    if not len(hits):
-        return starts, patterns
-    weights = _tempered(np.log(sample.weights[hits]), _FIT_EFFECTIVE)
-    patterns = (patterns + np.bincount(sample.patterns[hits], weights, len(patterns))) / 2
-    weights = _tempered(np.log(sample.weights[hits]), 2 * length)
-    return (starts + np.bincount(sample.starts[hits], weights, length)) / 2, patterns
-
-
-def _fit(blank: Law, sample: _Sample, target: Array, last_round: int, aimed: bool) -> Tables:
+def _fit(blank: Law, sample: _Sample, target: Array, last_round: int) -> Tables:
     """The product law, over the rounds up to `last_round`, for frames with these weights."""
     chosen = np.flatnonzero(target)[-_FIT_FRAMES:]
     log_weights = np.log(target[chosen])
     ratios, tops = {}, np.zeros(len(chosen))
     for slot, (rows, draws) in sample.draws.items():
-        if slot.round <= last_round and (slot.columns or not aimed) and np.isin(chosen, rows).all():
+        if slot.round <= last_round and np.isin(chosen, rows).all():
             logs = blank.atoms(slot).log_ratios(draws[np.searchsorted(rows, chosen)])
             top = logs.max(axis=-1)
             ratios[slot] = np.exp(np.maximum(logs - top[..., None], -200))
@@ -181,22 +166,22 @@ def _fit(blank: Law, sample: _Sample, target: Array, last_round: int, aimed: boo
 
     # Cross-entropy first. Then lower the variance itself, which widens the law toward the
     # shallow fades where errors are rare but weigh much.
-    weights = _tempered(log_weights, _FIT_EFFECTIVE)
+    weights = _tempered(log_weights)
     for _ in range(15):
         step(weights, 1.0)
-    for _ in range(0 if aimed else 10):
+    for _ in range(10):
         mixed = [np.log(np.einsum("fba,ba->fb", ratios[s], fit[s])).sum(axis=1) for s in ratios]
-        step(_tempered(log_weights - tops - sum(mixed), _FIT_EFFECTIVE), 0.5)
+        step(_tempered(log_weights - tops - sum(mixed)), 0.5)
     return {
         slot: np.einsum("ba,an->bn", table, blank.atoms(slot).blur) for slot, table in fit.items()
     }
 
 
-def _tempered(log_weights: Array, effective: int) -> Array:
+def _tempered(log_weights: Array) -> Array:
     """Weights flattened until enough frames count, so that a fit never chases a few."""
     for power in 0.85 ** np.arange(40):
         weights = np.exp(power * (log_weights - log_weights.max()))
-        if _effective(weights) >= min(effective, len(weights) / 2):
+        if _effective(weights) >= min(_FIT_EFFECTIVE, len(weights) / 2):
             break
     return np.asarray(weights / weights.sum())
 
@@ -206,11 +191,12 @@ def _effective(weights: Array) -> float:
     return float(scaled.sum() ** 2 / max((scaled**2).sum(), 1))
 
 
-def _mixture(blank: Law, slots: list[Slot], parts: list[_Component]) -> Law:
-    shares = [NOMINAL_SHARE, *(part.share for part in _scaled(parts, 1 - NOMINAL_SHARE))]
+def _mixture(blank: Law, slots: list[Slot], aimed: float, parts: list[_Component]) -> Law:
+    aimed = aimed if blank.aims else 1e-3
+    shares = [NOMINAL_SHARE, aimed, *(p.share for p in _scaled(parts, 1 - NOMINAL_SHARE - aimed))]
     tables = {}
     for slot in slots:
         true = np.tile(np.eye(1, len(blank.atoms(slot))), (slot.count, 1))
-        table = np.array([true, *(part.tables.get(slot, true) for part in parts)])
+        table = np.array([true, true, *(part.tables.get(slot, true) for part in parts)])
         tables[slot] = table / table.sum(axis=-1, keepdims=True)
-    return Law(blank.snr_db, np.array(shares), tables, np.array([False, *(p.aimed for p in parts)]))
+    return Law(blank.snr_db, np.array(shares), tables, blank.aims)
