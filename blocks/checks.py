@@ -50,7 +50,7 @@ class PerfectCheck(Block):
 
     @on_lanes
     def work(self, decoded: Bits, sent: Bits) -> Flag:
-        return (lanes.differences(decoded, sent) == 0).view(np.int8)
+        return np.equal(lanes.differences(decoded, sent), 0).view(np.int8)
 
 
 class MinLlrCheck(Block):

@@ -118,11 +118,11 @@ class CrcCheck(Block):
         polynomial = required("polynomial", self.polynomial, "CrcAttach")
         candidates = bits.reshape(len(bits), -1, *bits.shape[-2:])
         messages = candidates[:, :, : -crc_length(polynomial)]
-        passes = ~_parity(candidates, polynomial).any(axis=2)
+        passes: Packed = ~np.asarray(_parity(candidates, polynomial).any(axis=2))
         chosen = messages[:, 0].copy()
-        for rank in range(candidates.shape[1] - 1, -1, -1) if candidates.shape[1] > 1 else ():
+        for rank in reversed(range(candidates.shape[1]) if candidates.shape[1] > 1 else ()):
             chosen = np.where(passes[:, None, rank], messages[:, rank], chosen)
-        ack = passes.any(axis=1)
+        ack = np.asarray(passes.any(axis=1))
         if evidence is not None:
             ack &= lanes.flat(evidence).any(axis=1)
         return ack.view(np.int8), chosen

@@ -73,7 +73,8 @@ class OutageDecoder(Block):
         pieces = np.stack([now.bits, now.shortfall], axis=1)[:, None]
         earlier = context.state.get("information", pieces[:, :0])
         rounds = context.state["information"] = np.concatenate([earlier, pieces], axis=1)
-        received = [theory.Information(*each, now.ceiling) for each in rounds.transpose(1, 2, 0, 3)]
+        by_round = rounds.transpose(1, 2, 0, 3)
+        received = [theory.Information(bits, short, now.ceiling) for bits, short in by_round]
         return ~theory.in_outage(received, self._rate)
 
     def _information(self, h: Gains) -> theory.Information:

@@ -77,4 +77,4 @@ def partition(length: int, shape: tuple[int, ...]) -> NDArray[np.int32]:
 def fixed_uniform(label: str, count: int) -> NDArray[np.float64]:
     """Pseudo-random numbers in (0, 1) that no release of NumPy can change."""
     words = np.frombuffer(hashlib.shake_128(label.encode()).digest(8 * count), "<u8")
-    return ((words >> np.uint64(12)) + 0.5) * 2.0**-52
+    return np.asarray(((words >> np.uint64(12)) + 0.5) * 2.0**-52)

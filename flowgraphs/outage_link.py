@@ -77,7 +77,7 @@ def tradeoff_arguments(s: Settings, gaussian: bool) -> dict[str, Any]:
 
 
 def _diversity(s: Settings, rate: Fraction) -> int | None:
-    """(25) or (26). On a step, discrete inputs never quite fill a block: they take the lower value."""
+    """(25) or (26). On a step, discrete inputs take the lower value: no block is ever full."""
     if s.fading == "none" or parts.propagation(s):
         return None
     if s.input == "discrete":

@@ -108,9 +108,11 @@ class Block(metaclass=_Sealing):
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __getstate__(self) -> dict[str, Any]:
-        """Leaves out what is only cached, so that it is neither sent to workers nor fingerprinted."""
+        """Leaves out what is only cached, which is then neither pickled nor fingerprinted."""
         cached = functools.cached_property
-        return {k: v for k, v in vars(self).items() if not isinstance(getattr(type(self), k, 0), cached)}
+        return {
+            k: v for k, v in vars(self).items() if not isinstance(getattr(type(self), k, 0), cached)
+        }
 
     @functools.cached_property
     def _memory(self) -> dict[Any, Any]:

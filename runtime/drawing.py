@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from .errors import FlowgraphError
 from .figures import literal, new_figure, render, save
 from .files import PICTURES, PathLike, check_writable, printable, replacing
 from .flowgraph import Flowgraph
 from .loops import Loop, forward_dag, schedule
+from .subgraph import flatten
 from .wiring import Edge
 
 FORMATS = (*PICTURES, ".dot", ".gv")
@@ -42,7 +44,7 @@ def draw(graph: Flowgraph, path: PathLike | None) -> Any:
         with replacing(path, FORMATS) as draft:
             Path(draft).write_text(to_dot(graph), "utf-8")
         path = None
-    steps, loops = schedule(forward_dag(list(graph.blocks), graph._edges), graph._edges)
+    graph, steps, loops = _scheduled(graph)
     level = {name: -row * _ROW for row, name in enumerate(_in_order(steps))}
     names = {name: (literal(name), type(graph[name]).__name__) for name in level}
     half = 0.2 + 0.04 * max((len(a + b) for a, b in names.values()), default=0)
@@ -95,6 +97,15 @@ def draw(graph: Flowgraph, path: PathLike | None) -> Any:
 
 
 _Bundle = tuple[str, str, bool]  # from, to, feedback
+
+
+def _scheduled(graph: Flowgraph) -> tuple[Flowgraph, list[str | Loop], list[Loop]]:
+    """A sub-graph stays one box, unless it has parts on both sides of some other block."""
+    try:
+        return graph, *schedule(forward_dag(list(graph.blocks), graph._edges), graph._edges)
+    except FlowgraphError:
+        flat = flatten(graph)
+        return flat, *schedule(forward_dag(list(flat.blocks), flat._edges), flat._edges)
 
 
 def _in_order(steps: list[str | Loop]) -> list[str]:

@@ -41,7 +41,7 @@ class Node:
 
     @property
     def is_pure(self) -> bool:
-        """Whether it is one of our compiled blocks, and its outputs follow from its inputs alone."""
+        """Whether it is a compiled block whose outputs follow from its inputs alone."""
         return bool(self.lane_work and (not self.ports.context or self.block._asks_only_wants))
 
     def results(self, returned: Any) -> dict[Port, Any]:
@@ -49,7 +49,9 @@ class Node:
         if len(self.outputs) < 2:
             return dict.fromkeys(self.outputs, returned)
         if not isinstance(returned, tuple) or len(returned) != len(self.outputs):
-            raise ValueError(f"it must return a tuple of its outputs ({', '.join(self.ports.outputs)})")
+            raise ValueError(
+                f"it must return a tuple of its outputs ({', '.join(self.ports.outputs)})"
+            )
         return dict(zip(self.outputs, returned, strict=True))
 
 
@@ -84,7 +86,7 @@ class Plan:
         highest = min([_SNR_RANGE_DB, *self.facts("highest_snr_db")])
         if not -_SNR_RANGE_DB <= snr_db <= highest:
             raise ValueError(
-                f"this flowgraph takes an SNR from -{_SNR_RANGE_DB} to {highest} dB (got {snr_db:g})"
+                f"this graph takes an SNR from -{_SNR_RANGE_DB} to {highest} dB (got {snr_db:g})"
             )
         return float(snr_db) + 0.0  # -0.0 is the same point as 0.0
 
@@ -219,7 +221,7 @@ class Plan:
                 "iterations=N, or exactly one output of ACKs, with one flag for each frame"
             )
         bounds = {edge.rounds for edge in loop.edges if edge.rounds}
-        bounds.update(self.announced[name].get("rounds") for name in loop.members)
+        bounds.update(self.announced[name].get("rounds", 0) for name in loop.members)
         rounds = sorted(bound for bound in bounds if bound)
         if len(rounds) != 1:
             raise FlowgraphError(

@@ -49,8 +49,8 @@ class AppDetector(Detector):
         if group.symbols * group.bits > MOST_BITS:
             raise ValueError(
                 f"{group.symbols} symbols of {group.bits} bits make 2^{group.symbols * group.bits} "
-                f"hypotheses, and the limit is 2^{MOST_BITS}: use detector=sphere or detector=mmse, "
-                "or a smaller modulation, spread or rotation"
+                f"hypotheses, and the limit is 2^{MOST_BITS}: use detector=sphere or "
+                "detector=mmse, or a smaller modulation, spread or rotation"
             )
 
     @on_lanes

@@ -190,8 +190,8 @@ class Problem:
         for j in loop(group.unknowns):
             for k in loop(j + 1):
                 product = Cell(lane(0.0))
-                for row in unrolled(group.spread * rows):
-                    product.value += columns[row, j].dot(columns[row, k])
+                for sample in unrolled(group.spread * rows):
+                    product.value += columns[sample, j].dot(columns[sample, k])
                 gram[j, k] = gram[k, j] = product.value * self.precision
 
     def match(self, index: Lane, vector: Lane, matched: LaneArray) -> None:

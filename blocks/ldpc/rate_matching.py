@@ -75,7 +75,8 @@ class RateMatcher(Block):
     def _selection(self, codeword: Shape) -> Selection:
         if len(codeword) not in (1, 2) or getattr(self.code, "n", codeword[-1]) != codeword[-1]:
             raise ValueError("it takes the encoder's codewords, of shape (frames, C, n)")
-        rounds = [self._round(*(1, *codeword)[-2:], version) for version in read_versions(self.rv)]
+        count, n = (1, *codeword)[-2:]
+        rounds = [self._round(count, n, version) for version in read_versions(self.rv)]
         return Selection(np.concatenate(rounds, dtype=np.int32), codeword)
 
     def _round(self, count: int, n: int, version: int) -> NDArray[Any]:

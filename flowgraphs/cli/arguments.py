@@ -17,7 +17,7 @@ from harqflow.runtime import Flowgraph
 from harqflow.runtime.errors import unknown
 from harqflow.runtime.montecarlo.planning import MOST_POINTS
 
-USEFUL_POINTS = {"siso": "0:4:20", "mimo": "0:2:10", "nr": "-4:2:8", "outage": "0:4:24"}
+USEFUL_POINTS = {"siso": "0:4:20", "mimo": "0:2:10", "nr": "-4:2:4", "outage": "0:4:24"}
 _USER_MODULE = "user_link"
 
 
@@ -35,7 +35,9 @@ def read_points(text: str) -> list[float]:
             numbers = [Decimal(part) for part in item.split(":")]
         except ArithmeticError:
             numbers = []
-        if not 1 <= len(numbers) <= 3 or not all(n.is_finite() and abs(n.adjusted()) < 99 for n in numbers):
+        if not 1 <= len(numbers) <= 3 or not all(
+            n.is_finite() and abs(n.adjusted()) < 99 for n in numbers
+        ):
             raise ValueError(f"points are written as 10, 0,5,10 or start:step:stop (got {text!r})")
         start, step, stop = numbers[0], numbers[1] if len(numbers) == 3 else Decimal(1), numbers[-1]
         if not step:
@@ -44,7 +46,9 @@ def read_points(text: str) -> list[float]:
             raise ValueError(f"{item} holds no points: write start:step:stop, as in 0:2:10")
         count = int((stop - start) / step) + 1
         if len(points) + count > MOST_POINTS:
-            raise ValueError(f"a run has at most {MOST_POINTS:,} points: use a larger step in {item}")
+            raise ValueError(
+                f"a run has at most {MOST_POINTS:,} points: use a larger step in {item}"
+            )
         points += [float(start + index * step) for index in range(count)]
     if not points:
         raise ValueError(f"no points are given (got {text!r})")
@@ -87,7 +91,11 @@ def read_link(spelt: str) -> Link:
     if plain(spelt) in USEFUL_POINTS:
         name = plain(spelt)
         builder = getattr(flowgraphs, name)
-        return Link(name, lambda **given: builder(**{k: str(v) for k, v in given.items()}), USEFUL_POINTS[name])
+        return Link(
+            name,
+            lambda **given: builder(**{k: str(v) for k, v in given.items()}),
+            USEFUL_POINTS[name],
+        )
     path, _, name = spelt.rpartition(":")
     if not path.lower().endswith(".py"):
         raise ValueError(unknown("link", spelt, [*USEFUL_POINTS, "file.py:function"]))
@@ -120,7 +128,9 @@ def _build(file: Path, function: Callable[..., Any], given: dict[str, Any]) -> F
         own = parameters.get(name)
         if own is None and not takes_any:
             raise ValueError(unknown("setting", name, parameters))
-        is_text = own is not None and (isinstance(own.default, str) or own.annotation in (str, "str"))
+        is_text = own is not None and (
+            isinstance(own.default, str) or own.annotation in (str, "str")
+        )
         arguments[name] = str(value) if is_text else _literal(value)
     graph = _as_the_users(file, lambda: function(**arguments))
     if not isinstance(graph, Flowgraph):
@@ -143,6 +153,8 @@ def _as_the_users(file: Path, action: Callable[[], Any]) -> Any:
     try:
         return action()
     except Exception as error:
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(file)]
+        lines = [
+            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(file)
+        ]
         place = f"{file.name}, line {lines[-1]}" if lines else file.name
         raise ValueError(f"{place}: {type(error).__name__}: {error}") from None

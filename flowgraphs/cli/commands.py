@@ -22,7 +22,9 @@ _RUN_OPTIONS = (
     click.option("--sweep", multiple=True, metavar="NAME=VALUES", help="A curve for each value."),
     click.option("--snr", metavar="POINTS", help="SNR in dB: 10, or 0,5,10, or start:step:stop."),
     click.option("--ebn0", metavar="POINTS", help="Eb/N0 in dB, in place of --snr."),
-    click.option("--frames", type=float, metavar="N", help="Exactly N; beside other limits, a cap."),
+    click.option(
+        "--frames", type=float, metavar="N", help="Exactly N; beside other limits, a cap."
+    ),
     click.option("--errors", type=float, metavar="N", help="Stop a point at N frame errors."),
     click.option("--precision", type=float, metavar="P", help="Stop at ±P, such as 0.1."),
     click.option("--seconds", type=float, metavar="S", help="Stop a point after S seconds."),
@@ -65,10 +67,22 @@ def run(**options: Any) -> None:
 
 
 @harqflow.command()
-@click.option("--variant", "variants", multiple=True, required=True, metavar='"NAME=VALUE ..."',
-              help="Changes to the link; label=TEXT names it. One alone is set against the link.")
-@click.option("--at", type=float, default=0.01, metavar="FER", show_default=True,
-              help="The error rate at which gains are read.")
+@click.option(
+    "--variant",
+    "variants",
+    multiple=True,
+    required=True,
+    metavar='"NAME=VALUE ..."',
+    help="Changes to the link; label=TEXT names it. One alone is set against the link.",
+)
+@click.option(
+    "--at",
+    type=float,
+    default=0.01,
+    metavar="FER",
+    show_default=True,
+    help="The error rate at which gains are read.",
+)
 @_run_options
 def compare(**options: Any) -> None:
     """Run variants of a link on the same messages, fades and noise."""
@@ -166,5 +180,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         if not isinstance(error, BlockError):
             raise
         message = str(error)
-    click.echo(f"harqflow: error: {''.join(c if c.isprintable() else ' ' for c in message)}", err=True)
+    click.echo(
+        f"harqflow: error: {''.join(c if c.isprintable() else ' ' for c in message)}", err=True
+    )
     sys.exit(2)

@@ -25,7 +25,9 @@ def show_graph(link: str, assignments: tuple[str, ...], out: str | None) -> None
         click.echo(f"\nDiversity order with perfect detection: {graph.diversity}")
 
 
-def show_tradeoff(assignments: tuple[str, ...], diversity: int | None, tau: float | None, as_json: bool) -> None:
+def show_tradeoff(
+    assignments: tuple[str, ...], diversity: int | None, tau: float | None, as_json: bool
+) -> None:
     s = read_settings("outage", read_assignments(assignments))
     gaussian = "input" in s.given and s.input == "gaussian"
     link, rate = tradeoff_arguments(s, gaussian), str(s.rate).replace(" ", "")
@@ -33,9 +35,11 @@ def show_tradeoff(assignments: tuple[str, ...], diversity: int | None, tau: floa
     found: dict[str, Any] = {
         "diversity": theory.optimal_diversity(rate, **link),
         "rate": float(Fraction(rate)),
-        "gaussian_diversity": theory.optimal_diversity(rate, **link | {"bits_per_symbol": None}),
+        "gaussian_diversity": theory.optimal_diversity(rate, **tradeoff_arguments(s, True)),
     }
-    lines = [f"Diversity order at R1 = {rate}: {found['diversity']}, by {'(25)' if gaussian else '(26)'}"]
+    lines = [
+        f"Diversity order at R1 = {rate}: {found['diversity']}, by {'(25)' if gaussian else '(26)'}"
+    ]
     if not gaussian:
         lines.append(f"With Gaussian inputs (25): {found['gaussian_diversity']}")
         if s.rounds == 1:
@@ -46,7 +50,8 @@ def show_tradeoff(assignments: tuple[str, ...], diversity: int | None, tau: floa
         found["random_coding"] = theory.random_coding_exponent(rate, tau=tau, **link)
         lines.append(f"Random codes with τ = {tau:g} (96): {found['random_coding']:.4g}")
     found["staircase"] = [
-        {"above": float(low), "up_to": high and float(high), "diversity": order} for low, high, order in steps
+        {"above": float(low), "up_to": high and float(high), "diversity": order}
+        for low, high, order in steps
     ]
     rows = [[str(low), str(high or "any"), str(order)] for low, high, order in steps]
     lines += ["", aligned([["R1 above", "up to", "diversity"], *rows])]
@@ -55,7 +60,11 @@ def show_tradeoff(assignments: tuple[str, ...], diversity: int | None, tau: floa
         designs = theory.find_designs(diversity, rate, **sizes)
         found["designs"] = [design._asdict() for design in designs]
         rows = [list(map(_short, design)) for design in designs]
-        table = aligned([list(designs[0]._fields), *rows]) if designs else "None: add blocks or antennas."
+        table = (
+            aligned([list(designs[0]._fields), *rows])
+            if designs
+            else "None: add blocks or antennas."
+        )
         lines += ["", f"Settings that reach order {diversity} at R1 = {rate}", table]
     click.echo(json.dumps(found, indent=1) if as_json else "\n".join(lines))
 

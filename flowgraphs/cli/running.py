@@ -38,8 +38,12 @@ def run_link(
         raise ValueError("give --snr or --ebn0, not both")
     if not 0 < at < 1:
         raise ValueError(f"--at is an error rate between 0 and 1 (got {at:g})")
-    files = [check_writable(p, forms) for p, forms in ((out, FORMATS), (plot, PICTURES)) if p is not None]
-    if options["store"] and Path(options["store"]).expanduser().resolve() in map(Path.resolve, files):
+    files = [
+        check_writable(p, forms) for p, forms in ((out, FORMATS), (plot, PICTURES)) if p is not None
+    ]
+    if options["store"] and Path(options["store"]).expanduser().resolve() in map(
+        Path.resolve, files
+    ):
         raise ValueError("the store needs a file of its own: give --out or --plot another name")
     with contextlib.redirect_stdout(sys.stderr):  # a user's print must not spoil the JSON
         chosen, swept = read_link(link), read_sweep(sweep)
@@ -73,7 +77,9 @@ def run_link(
         raise click.Abort
 
 
-def _builders(link: Link, settings: dict[str, str], variants: tuple[str, ...], swept: bool) -> dict[str, Any]:
+def _builders(
+    link: Link, settings: dict[str, str], variants: tuple[str, ...], swept: bool
+) -> dict[str, Any]:
     if not variants:
         title = " ".join([link.name, *(f"{name}={value}" for name, value in settings.items())])
         return {"" if swept else title: functools.partial(link.build, **settings)}
@@ -92,8 +98,12 @@ def _outage_links(curves: list[Curve]) -> dict[str, Flowgraph]:
 def _profile(results: Results, label: str) -> str:
     seconds = results.profile(label)
     total = sum(seconds.values()) or 1
-    rows = [[printable(name), f"{each:.3f}", f"{each / total:.0%}"] for name, each in seconds.items()]
-    return f"\nTime in the blocks of {printable(label)}\n" + aligned([["block", "seconds", "share"], *rows])
+    rows = [
+        [printable(name), f"{each:.3f}", f"{each / total:.0%}"] for name, each in seconds.items()
+    ]
+    return f"\nTime in the blocks of {printable(label)}\n" + aligned(
+        [["block", "seconds", "share"], *rows]
+    )
 
 
 def replay_frame(
@@ -101,7 +111,9 @@ def replay_frame(
 ) -> None:
     if (snr is None) == (ebn0 is None):
         raise ValueError("give the frame's SNR as either --snr or --ebn0")
-    trace = replay(read_link(link).build(**read_assignments(assignments)), snr, ebn0_db=ebn0, **options)
+    trace = replay(
+        read_link(link).build(**read_assignments(assignments)), snr, ebn0_db=ebn0, **options
+    )
     errors = next(each.values[0] for each in trace.firings if each.port.endswith(".frame_errors"))
     fate = "a frame error" if errors else "delivered correctly"
     click.echo(f"{trace}\n\nFrame {options['frame']} ended in round {trace.rounds[0]}: {fate}.")

@@ -28,8 +28,13 @@ class Bench:
     def curves(self, request: Request, floor: float) -> dict[str, Measured]:
         frames, enough = (4000, 10) if self.quick else (20_000, 400)
         counted = self.points(request, StopRule(frames, None, None, None), rare=False)
-        errors = {label: [p for p in curve if p.frame_errors >= enough] for label, curve in counted.items()}
-        sparse = {label: [p for p in curve if p.frame_errors < enough] for label, curve in counted.items()}
+        errors = {
+            label: [p for p in curve if p.frame_errors >= enough]
+            for label, curve in counted.items()
+        }
+        sparse = {
+            label: [p for p in curve if p.frame_errors < enough] for label, curve in counted.items()
+        }
         # One more point of each curve at a time, until the curve has passed the floor.
         while not self.quick and (
             wave := {
@@ -42,7 +47,9 @@ class Bench:
                 errors[label] = sorted(errors[label] + points, key=lambda point: point.snr_db)
         return {label: Measured(counted[label], errors[label]) for label in request}
 
-    def rare(self, request: Request, frames: int = 400_000, precision: float = 0.12) -> dict[str, list[Point]]:
+    def rare(
+        self, request: Request, frames: int = 400_000, precision: float = 0.12
+    ) -> dict[str, list[Point]]:
         if self.quick:
             frames, precision = 20_000, 0.3
         return self.points(request, StopRule(frames, None, precision, None), rare=True)

@@ -20,17 +20,24 @@ def measure(bench: Bench) -> list[dict[str, Any]]:
 
 def markdown(rows: list[dict[str, Any]]) -> str:
     lines = ["| The paper says | Holds | We measure |", "|---|---|---|"]
-    lines += [f"| {r['claim']} | {'yes' if r['holds'] else '**no**'} | {r['measured']} |" for r in rows]
+    lines += [
+        f"| {r['claim']} | {'yes' if r['holds'] else '**no**'} | {r['measured']} |" for r in rows
+    ]
     return "\n".join(lines) + "\n"
 
 
 def _counted(bench: Bench, request: Request, frames: int) -> dict[str, list[Point]]:
-    return bench.points(request, StopRule(frames // (10 if bench.quick else 1), None, None, None), False)
+    return bench.points(
+        request, StopRule(frames // (10 if bench.quick else 1), None, None, None), False
+    )
 
 
 def _gaps(curves: dict[str, list[Point]], first: str, second: str) -> tuple[float, ...]:
     """How much less the second curve needs for an error rate of 1e-2: in ρ, and in Eb/N0."""
-    needs = [[crossing_db(curves[c], 1e-2, x) or math.nan for c in (first, second)] for x in ("snr_db", "ebn0_db")]
+    needs = [
+        [crossing_db(curves[c], 1e-2, x) or math.nan for c in (first, second)]
+        for x in ("snr_db", "ebn0_db")
+    ]
     return tuple(more - less for more, less in needs)
 
 
@@ -45,7 +52,9 @@ def _slopes(bench: Bench) -> tuple[str, bool, str]:
     for graph, (at_30, at_40) in deep_curves(bench, (30, 40)).values():
         order = math.log10(at_30.fer / at_40.fer)
         holds &= abs(order / (graph.diversity or math.nan) - 1) < 0.05
-        words.append(f"{order:.1f}" + " (not resolved)" * (not at_30.resolved or not at_40.resolved))
+        words.append(
+            f"{order:.1f}" + " (not resolved)" * (not at_30.resolved or not at_40.resolved)
+        )
     claim = "The MDS codes reach (26): slopes 2 and 4 (`siso`), 8 and 16 (`mimo`)"
     return claim, holds, f"{', '.join(words)} between 30 and 40 dB"
 
@@ -61,12 +70,19 @@ def _long_term(bench: Bench) -> tuple[str, bool, str]:
     request = {}
     for rounds in (2, 4):
         request[f"link {rounds}"] = siso(rounds=rounds, fading="long"), range(12, 22, 2)
-        request[f"outage {rounds}"] = outage(rounds=rounds, fading="long", input="discrete"), range(12, 22, 2)
+        request[f"outage {rounds}"] = (
+            outage(rounds=rounds, fading="long", input="discrete"),
+            range(12, 22, 2),
+        )
     curves = _counted(bench, request, 10**6)
-    (rho, ebn0), (_, ideal) = _gaps(curves, "link 2", "link 4"), _gaps(curves, "outage 2", "outage 4")
+    (rho, ebn0), (_, ideal) = (
+        _gaps(curves, "link 2", "link 4"),
+        _gaps(curves, "outage 2", "outage 4"),
+    )
     text = (
         f"In Eb/N0 the error rates are {abs(ebn0):.1f} dB apart, and discrete-input outage "
-        f"{ideal:.1f} dB. In ρ the error rates are {rho:.1f} dB apart, so the paper's axis is most likely Eb/N0"
+        f"{ideal:.1f} dB. In ρ the error rates are {rho:.1f} dB apart, so the paper's axis is "
+        "most likely Eb/N0"
     )
     claim = "Long-term fading: equal error rates for L = 2 and 4, outage 1 dB apart (figure 10)"
     return claim, abs(ebn0) < 0.5 and abs(ideal - 1) < 0.5, text
@@ -80,13 +96,16 @@ def _max_log(bench: Bench) -> tuple[str, bool, str]:
 
 
 def _distance(bench: Bench) -> tuple[str, bool, str]:
-    links = {radius: siso(rounds=4, check="distance", radius=radius) for radius in ("printed", "exact")}
+    links = {
+        radius: siso(rounds=4, check="distance", radius=radius) for radius in ("printed", "exact")
+    }
     links["perfect"] = siso(rounds=4)
     request = {label: (graph, [20]) for label, graph in links.items()}
     (printed,), (exact,), (perfect,) = bench.rare(request).values()
     text = (
-        f"For L = 4 at ρ = 20 dB, {_rate(printed)} with the printed β against {_rate(perfect)} with "
-        f"perfect detection: (35) drops a factor that is huge at T = 100. `radius=exact` gives {_rate(exact)}"
+        f"For L = 4 at ρ = 20 dB, {_rate(printed)} with the printed β against {_rate(perfect)} "
+        "with perfect detection: (35) drops a factor that is huge at T = 100. `radius=exact` "
+        f"gives {_rate(exact)}"
     )
     claim = "The bounded-distance curve is parallel to outage (figure 8)"
     return claim, printed.fer < 10 * perfect.fer, text
@@ -100,9 +119,10 @@ def _minllr(bench: Bench) -> tuple[str, bool, str]:
     }
     (at_12, at_15), (two,), (perfect,) = _counted(bench, request, 500_000).values()
     text = (
-        f"With β = 16, {_rate(at_12)} at ρ = 12 dB and {_rate(at_15)} at 15 dB, where perfect detection "
-        f"gives {_rate(perfect)}. At 15 dB, {at_15.undetected_rate * at_15.frames:.0f} of {at_15.frames:,} frames "
-        f"are undetected errors; with two iterations in place of six, {two.undetected_rate * two.frames:.0f}"
+        f"With β = 16, {_rate(at_12)} at ρ = 12 dB and {_rate(at_15)} at 15 dB, where perfect "
+        f"detection gives {_rate(perfect)}. At 15 dB, {at_15.undetected_rate * at_15.frames:.0f} "
+        f"of {at_15.frames:,} frames are undetected errors; with two iterations in place of six, "
+        f"{two.undetected_rate * two.frames:.0f}"
     )
     claim = "MinLLR is virtually as good as perfect detection (figure 12)"
     return claim, at_15.fer_low < 2 * perfect.fer_high, text

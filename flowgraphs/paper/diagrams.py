@@ -16,7 +16,9 @@ _ENDS = {
 def draw(name: str) -> tuple[Any, list[dict[str, Any]]]:
     graph = mimo(check="minllr")
     graph = system_model(graph) if name == "1" else graph
-    rows = [{"from": str(e.source), "to": str(e.target), "feedback": e.feedback} for e in graph._edges]
+    rows = [
+        {"from": str(e.source), "to": str(e.target), "feedback": e.feedback} for e in graph._edges
+    ]
     return graph.draw(), rows
 
 
@@ -31,7 +33,9 @@ def system_model(link: Flowgraph) -> Flowgraph:
             model.add(**{name: link[name]})
             continue
         inner = Flowgraph(**{member: link[member] for member in _ENDS[name]})
-        inner._edges = [e for e in link._edges if e not in crossing and home[e.source.block] == name]
+        inner._edges = [
+            e for e in link._edges if e not in crossing and home[e.source.block] == name
+        ]
         inputs = {e.target.port: str(e.target) for e in crossing if home[e.target.block] == name}
         outputs = {e.source.port: str(e.source) for e in crossing if home[e.source.block] == name}
         model.add(**{name: inner.as_block(inputs, outputs)})

@@ -66,7 +66,10 @@ def draw_paper(
             save(picture, stem.with_suffix(suffix))
         with replacing(stem.with_suffix(".csv"), [".csv"]) as draft:
             write_csv(draft, rows)
-        written += [stem.with_suffix(".md" if name == "claims" else suffix), stem.with_suffix(".csv")]
+        written += [
+            stem.with_suffix(".md" if name == "claims" else suffix),
+            stem.with_suffix(".csv"),
+        ]
     return written
 
 

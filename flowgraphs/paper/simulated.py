@@ -7,7 +7,15 @@ import numpy as np
 
 from harqflow.runtime import Flowgraph, Point
 from harqflow.runtime.figures import new_figure
-from harqflow.runtime.montecarlo.plot import AXES, COLOURS, FIGURES, add_legend, draw_curve, draw_slope, finish_panel
+from harqflow.runtime.montecarlo.plot import (
+    AXES,
+    COLOURS,
+    FIGURES,
+    add_legend,
+    draw_curve,
+    draw_slope,
+    finish_panel,
+)
 
 from ..coded_links import mimo, siso
 from ..outage_link import outage
@@ -17,9 +25,21 @@ FLOOR = 1e-5
 # The link and the fading of each figure of error rates. The next figure has its rounds.
 _SETUPS = {8: ("siso", "short"), 10: ("siso", "long"), 12: ("mimo", "short"), 14: ("mimo", "long")}
 _RANGES_DB = {8: (-5, 30, 2.5), 10: (-5, 50, 2.5), 12: (-4, 24, 2), 14: (-4, 24, 2)}
-_MARKERS = {
-    2: {"PED": "s", "list decoding": "x", "exact APP, PED": "D", "max-log, PED": "s", "max-log, MinLLR": "x"},
-    4: {"PED": "o", "list decoding": "+", "exact APP, PED": "*", "max-log, PED": "o", "max-log, MinLLR": (6, 2, 0)},
+_MARKERS: dict[int, dict[str, Any]] = {
+    2: {
+        "PED": "s",
+        "list decoding": "x",
+        "exact APP, PED": "D",
+        "max-log, PED": "s",
+        "max-log, MinLLR": "x",
+    },
+    4: {
+        "PED": "o",
+        "list decoding": "+",
+        "exact APP, PED": "*",
+        "max-log, PED": "o",
+        "max-log, MinLLR": (6, 2, 0),
+    },
 }
 _COLUMNS = ("snr_db", "ebn0_db", "frames", "rare", "effective_errors", "resolved")
 
@@ -33,10 +53,14 @@ def draw(name: str, bench: Bench, x: str) -> tuple[Any, list[dict[str, Any]]]:
         quantity = "mean_rounds" if int(name) % 2 else "fer"
         curves = _draw_links(panel, int(name) // 2 * 2, quantity, bench, x)
     finish_panel(panel, AXES[x], FIGURES[quantity])
-    add_legend(panel, loc="upper right" if quantity == "mean_rounds" or name != "slopes" else "lower left")
+    add_legend(
+        panel, loc="upper right" if quantity == "mean_rounds" or name != "slopes" else "lower left"
+    )
     columns = (*_COLUMNS, quantity, f"{quantity}_low", f"{quantity}_high")
     points = [point for curve in curves for point in curve]
-    return figure, [{"curve": p.label} | {column: getattr(p, column) for column in columns} for p in points]
+    return figure, [
+        {"curve": p.label} | {column: getattr(p, column) for column in columns} for p in points
+    ]
 
 
 def _variants(link: str, fading: str, rounds: int, quantity: str) -> dict[str, Flowgraph]:
@@ -63,7 +87,12 @@ def _draw_links(panel: Any, number: int, quantity: str, bench: Bench, x: str) ->
         for receiver, graph in _variants(link, fading, rounds, quantity).items():
             label, marker = f"L = {rounds}, {receiver}", _MARKERS[rounds].get(receiver)
             request[label] = graph, snrs_db
-            styles[label] = {"color": colour, "marker": marker, "ls": "--" if marker else "-", "lw": 0.9 if marker else 2.2}
+            styles[label] = {
+                "color": colour,
+                "marker": marker,
+                "ls": "--" if marker else "-",
+                "lw": 0.9 if marker else 2.2,
+            }
     curves = []
     for label, measured in bench.curves(request, FLOOR if quantity == "fer" else math.inf).items():
         curves.append(measured.errors if quantity == "fer" else measured.counted)
@@ -75,7 +104,9 @@ def _draw_links(panel: Any, number: int, quantity: str, bench: Bench, x: str) ->
     return curves
 
 
-def deep_curves(bench: Bench, snrs_db: tuple[float, ...]) -> dict[str, tuple[Flowgraph, list[Point]]]:
+def deep_curves(
+    bench: Bench, snrs_db: tuple[float, ...]
+) -> dict[str, tuple[Flowgraph, list[Point]]]:
     links = {f"{link.__name__}, L = {n}": link(rounds=n) for link in (siso, mimo) for n in (2, 4)}
     request = {label: (graph, snrs_db) for label, graph in links.items()}
     points = bench.rare(request, frames=2_000_000, precision=0.4)
@@ -84,7 +115,9 @@ def deep_curves(bench: Bench, snrs_db: tuple[float, ...]) -> dict[str, tuple[Flo
 
 def _draw_slopes(panel: Any, bench: Bench, x: str) -> list[list[Point]]:
     curves = deep_curves(bench, (10, 30, 40) if bench.quick else (0, 5, 10, 20, 30, 40))
-    for (label, (graph, points)), colour, marker in zip(curves.items(), COLOURS, "soD^", strict=False):
+    for (label, (graph, points)), colour, marker in zip(
+        curves.items(), COLOURS, "soD^", strict=False
+    ):
         draw_curve(panel, points, x, "fer", label, color=colour, marker=marker)
         draw_slope(panel, points, x, graph.diversity or 0, colour)
     panel.set_title("The paper's four links by importance sampling, short-term fading", size=10)

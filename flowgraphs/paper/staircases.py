@@ -36,10 +36,20 @@ def draw(name: str) -> tuple[Any, list[dict[str, Any]]]:
             rates = [0.0, *(float(high) for _, high, _ in steps)]
             orders = [*(order for _, _, order in steps), 0]
             # Steps coincide in places, so each curve is thinner than the one beneath it.
-            style = {"color": COLOURS[index], "lw": 3.4 - 1.1 * index, "ls": "--" if "29" in label else "-"}
+            style = {
+                "color": COLOURS[index],
+                "lw": 3.4 - 1.1 * index,
+                "ls": "--" if "29" in label else "-",
+            }
             panel.step(rates, orders, where="post", gid=label, **style)
             rows += [
-                {"fading": fading, "curve": label, "rate_above": float(low), "rate_up_to": float(high), "diversity": order}
+                {
+                    "fading": fading,
+                    "curve": label,
+                    "rate_above": float(low),
+                    "rate_up_to": float(high),
+                    "diversity": order,
+                }
                 for low, high, order in steps
             ]
         finish_panel(panel, "rate of the first round $R_1$ (bit/channel use)", "diversity order")
@@ -55,6 +65,10 @@ def draw(name: str) -> tuple[Any, list[dict[str, Any]]]:
 def _pairwise(blocks: int, bits: int) -> list[tuple[Fraction, Fraction, int]]:
     width = Fraction(bits, blocks)
     return [
-        (rate - width, rate, theory.pairwise_diversity(rate, tx=2, rx=2, blocks=blocks, bits_per_symbol=bits))
+        (
+            rate - width,
+            rate,
+            theory.pairwise_diversity(rate, tx=2, rx=2, blocks=blocks, bits_per_symbol=bits),
+        )
         for rate in (width * step for step in range(1, 2 * blocks + 1))
     ]

@@ -30,7 +30,7 @@ class _Memory:
     def _address(self, indices: Indices) -> Any:
         given = indices if isinstance(indices, tuple) else (indices,)
         offset = _index(0)
-        for axis, length in enumerate((*self.shape, *self.hidden)):
+        for axis, length in enumerate((*self.shape, *map(_index, self.hidden))):
             offset = offset * length + (_index(given[axis]) if axis < len(given) else 0)
         return BUILDER.get().gep(self.pointer, [offset.ir])
 

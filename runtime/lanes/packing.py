@@ -28,7 +28,7 @@ np.empty(32_000_000, np.uint8)
 
 def empty(*shape: int, dtype: DTypeLike = np.float32) -> Packed:
     """An uninitialised array (*shape, LANES) that starts on a cache line."""
-    raw = np.empty(math.prod(shape) * LANES * np.dtype(dtype).itemsize + 64, np.uint8)
+    raw: Any = np.empty(math.prod(shape) * LANES * np.dtype(dtype).itemsize + 64, np.uint8)
     address = ctypes.addressof(ctypes.c_char.from_buffer(raw))  # several times faster than .ctypes
     return np.ndarray((*shape, LANES), dtype, raw, -address % 64)
 
@@ -123,7 +123,9 @@ def _put(target: Table, frames: Table, source: Table) -> None:
 
 def _copy_frame(source: Table, frame: Lane, target: Table, place: Lane) -> None:
     for element in loop(source.shape[1]):
-        target[place // LANES, element, place % LANES] = source[frame // LANES, element, frame % LANES]
+        target[place // LANES, element, place % LANES] = source[
+            frame // LANES, element, frame % LANES
+        ]
 
 
 @kernel

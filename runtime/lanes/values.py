@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 import os
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
@@ -131,7 +133,7 @@ class Lane:
         return Lane(builder.shuffle_vector(first, blank, everywhere), self.constant)
 
     def rotate_left(self, bits: int) -> Lane:
-        return (self << bits) | (self >> (self.element.width - bits))
+        return (self << bits) | (self >> int(self.element.width - bits))
 
 
 Operand = Lane | float
@@ -146,11 +148,10 @@ def lane(number: Operand, element: Any = F32) -> Lane:
 
 def _alike(a: Operand, b: Operand) -> tuple[Lane, Lane]:
     """Constants and scalars take the type of the other operand; two vectors must agree."""
-    if not isinstance(a, Lane):
-        b = b if isinstance(b, Lane) else lane(b, F32 if isinstance(b, float) else I32)
-        return b.like(a), b
     if not isinstance(b, Lane):
-        return a, a.like(b)
+        b = a.like(b) if isinstance(a, Lane) else lane(b, F32 if isinstance(b, float) else I32)
+    if not isinstance(a, Lane):
+        a = b.like(a)
     if a.is_vector != b.is_vector:
         element = a.element if a.is_vector else b.element
         return lane(a, element), lane(b, element)
@@ -191,10 +192,7 @@ def any_lane(condition: Lane) -> Lane:
 
 
 def total(terms: Iterable[_Sum]) -> _Sum:
-    first, *rest = terms
-    for term in rest:
-        first = first + term
-    return first
+    return functools.reduce(operator.add, terms)
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,9 @@ class Aimer:
         self.output, self.length = output, plan.shapes[sent][0]
         self.fades = [slot for slot in slots if slot.block == output.block and slot.columns]
         names = nx.ancestors(plan.dag, output.block) | {output.block}
-        graph = Flowgraph(**{name: node.block for name, node in plan.nodes.items() if name in names})
+        graph = Flowgraph(
+            **{name: node.block for name, node in plan.nodes.items() if name in names}
+        )
         graph.add(**{"<never>": _Never()}).connect(str(output), "<never>")
         for edge in plan.edges:
             if edge.target.block in names and edge.source == plan.ack:
@@ -54,7 +56,7 @@ class Aimer:
 
     @classmethod
     def of(cls, plan: Plan, sent: Port, slots: list[Slot]) -> Aimer | None:
-        """None unless one draw of noise a round is added to a signal made from the message alone."""
+        """None unless one draw of noise a round meets a signal made from the message alone."""
         draws = {(slot.block, slot.draw, slot.rows) for slot in slots if not slot.columns}
         outputs = [
             port
@@ -67,7 +69,11 @@ class Aimer:
         names = nx.ancestors(plan.dag, outputs[0].block) | {outputs[0].block}
         inward = [edge for edge in plan.edges if edge.target.block in names]
         adaptive = any(edge.feedback and edge.source != plan.ack for edge in inward)
-        if adaptive or max(slot.columns for slot in slots) > 8 or all(edge.source != sent for edge in inward):
+        if (
+            adaptive
+            or max(slot.columns for slot in slots) > 8
+            or all(edge.source != sent for edge in inward)
+        ):
             return None
         return cls(plan, sent, outputs[0], slots)
 
@@ -89,7 +95,8 @@ class Aimer:
                 grams = self._grams(frames, self._flips(starts[part], after[part]), snr_db, seed)
                 gains = (_log_gain(slot, gram) for slot, gram in grams.items())
                 bounds.append(-sum(gains, np.zeros(len(part))))
-            return np.logaddexp.reduce(np.concatenate(bounds).reshape(-1, messages), axis=1) - math.log(messages)
+            by_message = np.concatenate(bounds).reshape(-1, messages)
+            return np.asarray(np.logaddexp.reduce(by_message, axis=1) - math.log(messages))
 
         bounds = np.full(len(starts), -np.inf)
         bounds[fits] = log_bounds(fits, 1)
@@ -134,7 +141,9 @@ class Aimer:
                 used, h = drawn(sampler.draws[slot])
                 energy = np.einsum("fbra,fbac,fbrc->f", h, gram[used], h.conj()).real
                 log_ratios[used] += _log_gain(slot, gram[used]) - energy / 4
-        for round, heard in self._differences(frames, flips, snr_db, sampler.seed, sampler.shrunk).items():
+        for round, heard in self._differences(
+            frames, flips, snr_db, sampler.seed, sampler.shrunk
+        ).items():
             if round in sampler.noises:
                 used, noise = drawn(sampler.noises[round])
                 mean = (heard[used] / 2).astype(complex)
@@ -175,7 +184,9 @@ class Aimer:
         for round in by_antenna[0] if by_antenna else ():
             if earlier := [slot for slot in self.fades if slot.round <= round]:
                 slot = max(earlier)  # under long-term fading, the first round's serves them all
-                delta = np.stack([each[round] for each in by_antenna[: slot.columns]], axis=1).astype(complex)
+                delta = np.stack(
+                    [each[round] for each in by_antenna[: slot.columns]], axis=1
+                ).astype(complex)
                 parts = slot.count if delta.shape[2] % slot.count == 0 else 1
                 delta = delta.reshape(len(frames), slot.columns, parts, -1)
                 gram = np.einsum("fabt,fcbt->fbac", delta, delta.conj())
@@ -200,7 +211,7 @@ def _log_gain(slot: Slot, gram: Array) -> Array:
 
 
 def compared_ports(plan: Plan, counter: str) -> tuple[Port, Port] | None:
-    """What feeds the `sent` and `decoded` inputs of the block that counts errors, if it has them."""
+    """What feeds the `sent` and `decoded` inputs of the error counter, if it has them."""
     feeds = plan.nodes[counter].feeds
     ports = [feeds[name].source for name in ("sent", "decoded") if name in feeds]
     if len(ports) < 2 or any(plan.kinds[port] != BITS for port in ports):

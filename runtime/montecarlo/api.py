@@ -182,7 +182,11 @@ def _run(
 
 
 def run_jobs(
-    jobs: list[Job], workers: int | None, scheduler: Any, store: PathLike | None, progress: bool | None
+    jobs: list[Job],
+    workers: int | None,
+    scheduler: Any,
+    store: PathLike | None,
+    progress: bool | None,
 ) -> Results:
     workers, interrupted = count("workers", workers, most=1024), False
     if workers is not None and scheduler is not None:

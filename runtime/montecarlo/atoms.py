@@ -34,7 +34,7 @@ class Atoms:
         Most goes to shallower rungs, where errors are few and heavy, and a pilot sees too few.
         """
         rise = self.depth[:, None] - self.depth
-        blur = np.where(rise > 0, 0.3 * 0.5**np.abs(rise), 0.1 ** np.abs(rise))
+        blur = np.where(rise > 0, 0.3 * 0.5 ** np.abs(rise), 0.1 ** np.abs(rise))
         blur *= self.family[:, None] == self.family
         blur[0, 1:] = 0
         return np.asarray(blur / blur.sum(axis=1, keepdims=True))
@@ -66,7 +66,7 @@ class FadingAtoms(Atoms):
         def ladder(dimensions: int, length: float) -> Array:
             """Rungs close enough that the draws of neighbours overlap."""
             step = 1.2 / math.sqrt(dimensions)
-            return np.exp(-step * np.arange(math.ceil(length / step) + 1))
+            return np.asarray(np.exp(-step * np.arange(math.ceil(length / step) + 1)))
 
         whole = ladder(rows * columns, span)[:, None]
         families = [whole * np.ones(rank)]  # factors on the eigenvalues of HᴴH, weakest first
@@ -102,7 +102,7 @@ class FadingAtoms(Atoms):
         """(..., atoms). The eigenvalues' density is Π λ^|rows − columns|·e^−λ·Π (λi − λj)²."""
         values = _eigenvalues(h)
         if values.shape[-1] == 1:
-            spread = 0.0
+            spread: Any = 0.0
         else:
             # Only the ratios of an atom's factors act on the gaps, and many atoms share them.
             shapes, which = self._shapes

@@ -65,7 +65,12 @@ class Counts:
             name: [events, str(total), str(squares), lowest, highest]
             for name, (events, total, squares, lowest, highest) in self.sums.items()
         }
-        return {"frames": self.frames, "sums": sums, "failed": self.failed, "heaviest": self.heaviest}
+        return {
+            "frames": self.frames,
+            "sums": sums,
+            "failed": self.failed,
+            "heaviest": self.heaviest,
+        }
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Counts:

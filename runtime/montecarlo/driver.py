@@ -5,7 +5,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from typing import Any
 
 from ..errors import BlockError
-from .experiment import Experiment, Piece
+from .experiment import Experiment, Work
 from .job import Job
 from .law import Law
 from .pilot import fit_law
@@ -19,33 +19,32 @@ def drive(
     jobs: list[Job], workers: Workers, store: Store | None, report: Callable[[Job], None]
 ) -> None:
     if store:
+        store.open_points({job.key: job.about for job in jobs})
         for job in jobs:
-            store.open_point(job.key, job.about)
             job.law = store.law(job.key)
             job.resume(store.pieces(job.key))
             report(job)
     running: dict[Future[Any], Job] = {}
-    experiments = list(dict.fromkeys(job.experiment for job in jobs))
 
-    def accept(job: Job, result: Piece | Law) -> None:
+    def accept(job: Job, result: Work | Law) -> None:
         if isinstance(result, Law):
             job.law, job.piloting = store.add_law(job.key, result) if store else result, False
             return
         if store:
-            store.add_piece(job.key, result)
+            store.add_pieces(job.key, result.pieces)
         job.accept(result, workers.helpers + workers.works_here)
         report(job)
 
     try:
+        workers.prepare([job for job in jobs if not job.stopped_by])
         while jobs := [job for job in jobs if not job.stopped_by]:
-            while len(running) < _QUEUED * workers.helpers and (chosen := _next_job(jobs)):
+            while len(running) < _QUEUED * workers.helpers and (chosen := _next_job(jobs, workers)):
                 running[workers.submit(*_task(chosen))] = chosen
-            here = _next_job(jobs) if workers.works_here else None
+            here = _next_job(jobs, workers) if workers.works_here else None
             if here:
                 task, *arguments = _task(here)
                 accept(here, task(*arguments))
-                if left := [job for job in jobs if not job.stopped_by][:1]:
-                    workers.prepare(experiments, left[0].experiment, left[0].snrs_db)
+                workers.prepare([job for job in jobs if not job.stopped_by])
             for future in wait(running, 0 if here else 0.5, FIRST_COMPLETED).done:
                 job = running.pop(future)
                 if not job.stopped_by:
@@ -57,13 +56,15 @@ def drive(
         ) from error
 
 
-def _next_job(jobs: list[Job]) -> Job | None:
-    candidates = (job for speculate in (False, True) for job in jobs if job.has_work(speculate))
-    return next(candidates, None)
+def _next_job(jobs: list[Job], workers: Workers) -> Job | None:
+    # Pilots are long, so with helpers they go first, when all have one to do.
+    pilots = (job for job in jobs if workers.helpers and job.needs_pilot and not job.piloting)
+    others = (job for speculate in (False, True) for job in jobs if job.has_work(speculate))
+    return next(pilots, None) or next(others, None)
 
 
 def _task(job: Job) -> tuple[Any, ...]:
-    if job.rare and job.law is None:
+    if job.needs_pilot:
         job.piloting = True
         return fit_law, job.experiment, job.snrs_db
-    return Experiment.count, job.experiment, job.snrs_db, job.law, *job.next_range()
+    return Experiment.count, job.experiment, job.snrs_db, job.law, job.next_cuts()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -22,15 +23,23 @@ from .counts import KEPT_FAILURES, KEPT_WEIGHTS, Counts, Sum
 from .law import Law, Sampler, Slot
 from .point import DIFFERENCE, ERRORS, EXTRA_ROUNDS, Accounting, ended_in
 
+_WEIGHT = "<weight>"
+
 
 class Piece(NamedTuple):
-    """Frames `first` to `end` − 1: the counts of each variant, and the time that they took."""
+    """The counts of each variant over frames `first` to `end` − 1."""
 
     first: int
     end: int
     counts: list[Counts]
-    seconds: float = 0.0
-    profile: Sequence[Counter[str]] = ()
+
+
+class Work(NamedTuple):
+    """What one task did, and the time that it took: in all, and in each variant's blocks."""
+
+    pieces: list[Piece]
+    seconds: float
+    profile: list[Counter[str]]
 
 
 @dataclass
@@ -80,29 +89,43 @@ class Variant:
             self._aimers[tuple(slots)] = Aimer.of(self.plan, self._messages[0], slots)
         return self._aimers.get(tuple(slots))
 
-    def sampler(self, law: Law, frames: Frames, snr_db: float, seed: int) -> tuple[Sampler, Aimer | None]:
+    def sampler(
+        self, law: Law, frames: Frames, snr_db: float, seed: int
+    ) -> tuple[Sampler, Aimer | None]:
         sampler = Sampler(law, frames, seed)
         aimer = self.aimer(list(law.tables)) if law.aims else None
         if aimer:
             aimer.aim(sampler, snr_db)
         return sampler, aimer
 
-    def summed(self, name: str, values: NDArray[Any], weights: NDArray[Any] | None) -> Sum:
-        events = np.flatnonzero(values != 0)
-        values = values[events]
-        if not (values == 1 if name == ERRORS else np.abs(values, dtype=float) < 1e150).all():
-            allowed = "0 or 1" if name == ERRORS else "finite"
-            raise BlockError(f"the tally {self.tallies[name]} must be {allowed} for each frame")
-        return Sum.of(values if weights is None else values * weights[events])
+    def counted(self, values: dict[str, NDArray[Any]], first: int) -> Counts:
+        """The sums over some frames, numbered from `first`."""
+        weights, sums = values.pop(_WEIGHT, None), {}
+        for name, each in values.items():
+            events = np.flatnonzero(each != 0)
+            found = each[events].astype(float)
+            if not (found == 1 if name == ERRORS else np.abs(found) < 1e150).all():
+                allowed = "0 or 1" if name == ERRORS else "finite"
+                raise BlockError(f"the tally {self.tallies[name]} must be {allowed} for each frame")
+            found = found if weights is None else found * weights[events]
+            sums[name] = Sum.of(found)
+            if name == ERRORS:
+                failed = (first + events[found > 0][:KEPT_FAILURES]).tolist()
+                heaviest = (
+                    []
+                    if weights is None
+                    else np.sort(found[found > 0])[::-1][:KEPT_WEIGHTS].tolist()
+                )
+        return Counts(len(values[ERRORS]), sums, tuple(failed), tuple(heaviest))
 
-    def fates(
-        self, frames: Frames, snr_db: float, seed: int, law: Law | None
-    ) -> Iterator[Fates]:
+    def fates(self, frames: Frames, snr_db: float, seed: int, law: Law | None) -> Iterator[Fates]:
         """Batch by batch."""
         for start in range(0, len(frames), self.batch):
             batch = frames[start : start + self.batch]
             sampler, aimer = self.sampler(law, batch, snr_db, seed) if law else (None, None)
-            outcome = (self._aiming_scheduler if aimer else self.scheduler).run(batch, snr_db, seed, sampler)
+            outcome = (self._aiming_scheduler if aimer else self.scheduler).run(
+                batch, snr_db, seed, sampler
+            )
             if aimer and sampler and self._messages:
                 sent, decoded = (outcome.values[port] for port in self._messages)
                 aimer.weigh(sampler, snr_db, sent != decoded)
@@ -117,28 +140,30 @@ class Experiment:
 
     def __init__(self, graphs: Sequence[Flowgraph], seed: int, batch: int | None) -> None:
         self.variants, self.seed, self.batch = [Variant(g, batch) for g in graphs], seed, batch
+        self.frames_per_second = 0.0  # as last measured, at any point
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Experiment, ([variant.graph for variant in self.variants], self.seed, self.batch)
 
-    def count(self, snrs_db: Sequence[float], law: Law | None, first: int, end: int) -> Piece:
-        start, frames = perf_counter(), np.arange(first, end)
-        counts, profile, baseline = [], [], None
-        for variant, snr_db in zip(self.variants, snrs_db, strict=True):
-            batches = list(variant.fates(frames, snr_db, self.seed, law))
-            rounds = np.concatenate([batch.rounds for batch in batches])
-            weights = law and np.concatenate([b.sampler.weights() for b in batches if b.sampler])
-            values = {n: np.concatenate([b.tallies[n] for b in batches]) for n in variant.tallies}
-            values[EXTRA_ROUNDS] = rounds - 1
-            values |= {ended_in(n): rounds == n for n in range(2, variant.plan.rounds + 1)}
-            sums = {name: variant.summed(name, each, weights) for name, each in values.items()}
-            errors = values[ERRORS] if weights is None else values[ERRORS] * weights
+    def count(self, snrs_db: Sequence[float], law: Law | None, cuts: Sequence[int]) -> Work:
+        """Run the frames from the first cut to the last, and count between each two."""
+        start, frames = perf_counter(), np.arange(cuts[0], cuts[-1])
+        pieces = [Piece(first, end, []) for first, end in itertools.pairwise(cuts)]
+        profile, baseline = [Counter[str]() for _ in self.variants], None
+        for variant, snr_db, seconds in zip(self.variants, snrs_db, profile, strict=True):
+            parts: list[dict[str, NDArray[Any]]] = []
+            for batch in variant.fates(frames, snr_db, self.seed, law):
+                seconds.update(batch.seconds)
+                weights = {_WEIGHT: batch.sampler.weights()} if batch.sampler else {}
+                parts.append(batch.tallies | weights | {EXTRA_ROUNDS: batch.rounds - 1})
+            values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            for number in range(2, variant.plan.rounds + 1):
+                values[ended_in(number)] = values[EXTRA_ROUNDS] == number - 1
+            errors = values[ERRORS] * values[_WEIGHT] if law else values[ERRORS]
+            for first, end, counts in pieces:
+                own = slice(first - cuts[0], end - cuts[0])
+                counts.append(variant.counted({n: each[own] for n, each in values.items()}, first))
+                if baseline is not None:
+                    counts[-1].sums[DIFFERENCE] = Sum.of(errors[own] - baseline[own])
             baseline = errors if baseline is None else baseline
-            sums |= {DIFFERENCE: Sum.of(errors - baseline)} if counts else {}
-            failed = frames[errors > 0][:KEPT_FAILURES].tolist()
-            heaviest = np.sort(errors[errors > 0])[::-1][:KEPT_WEIGHTS].tolist() if law else []
-            counts.append(Counts(len(frames), sums, tuple(failed), tuple(heaviest)))
-            profile.append(Counter[str]())
-            for batch in batches:
-                profile[-1].update(batch.seconds)
-        return Piece(first, end, counts, perf_counter() - start, profile)
+        return Work(pieces, perf_counter() - start, profile)

@@ -33,9 +33,14 @@ def point_records(results: Results) -> list[dict[str, Any]]:
 
 
 def _rows(results: Results) -> list[dict[str, Any]]:
-    run, curves = {name: results.about[name] for name in ("seed", "version")}, results.about["curves"]
+    run, curves = (
+        {name: results.about[name] for name in ("seed", "version")},
+        results.about["curves"],
+    )
     return [
-        record | run | {name: curves[record["label"]][name] for name in ("link", "settings", "blocks", "edges")}
+        record
+        | run
+        | {name: curves[record["label"]][name] for name in ("link", "settings", "blocks", "edges")}
         for record in point_records(results)
     ]
 

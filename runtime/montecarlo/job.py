@@ -7,11 +7,11 @@ from typing import Any
 from ..context import frame_numbers
 from ..trace import Recorder, Trace
 from .counts import Counts
-from .experiment import Experiment, Piece
+from .experiment import Experiment, Piece, Work
 from .law import Law
 from .stopping import StopRule
 
-_PIECE_SECONDS, _LEAST_FRAMES, _MOST_FRAMES = 0.15, 16, 2**19
+_TASK_SECONDS, _LEAST_FRAMES, _MOST_FRAMES = 0.15, 16, 2**19
 
 
 @dataclass(eq=False)
@@ -30,7 +30,6 @@ class Job:
     seconds: float = 0.0
     new_frames: int = 0
     _issued: int = 0
-    _size: int = _LEAST_FRAMES
     _waiting: dict[int, Piece] = field(default_factory=dict)
     _stored: dict[int, list[Piece]] = field(default_factory=dict)
 
@@ -41,6 +40,10 @@ class Job:
     @property
     def frames(self) -> int:
         return self.counts[0].frames
+
+    @property
+    def needs_pilot(self) -> bool:
+        return self.rare and self.law is None
 
     def resume(self, stored: list[Piece]) -> None:
         for piece in stored:
@@ -56,31 +59,45 @@ class Job:
         )
         return certain or speculate
 
-    def next_range(self) -> tuple[int, int]:
-        first = self._issued
-        limit = min([self.rule.checkpoint_after(first), *(n for n in self._stored if n > first)])
-        self._issued = limit if limit - first < 1.5 * self._size else first + self._size
-        end = self._issued
-        self._reuse()
-        return first, end
+    def next_cuts(self) -> list[int]:
+        """The frames of the next task, cut at the checkpoints.
 
-    def accept(self, piece: Piece, workers: int) -> None:
-        """A piece's size follows the measured speed. That changes no count, as sums are exact."""
-        frames = piece.end - piece.first
-        fitting = int(frames * _PIECE_SECONDS / max(piece.seconds, 1e-6)) // 16 * 16
-        self._size = max(_LEAST_FRAMES, min(fitting, _MOST_FRAMES))
-        # The first piece pays for compiling, which is no part of the point's time.
-        self.seconds += piece.seconds / workers if self.new_frames else 0
+        Its size follows the measured speed. That changes no count, since the sums are exact.
+        """
+        cuts, fitting = [self._issued], int(self.experiment.frames_per_second * _TASK_SECONDS)
+        size = max(_LEAST_FRAMES, min(fitting // 16 * 16, _MOST_FRAMES))
+        if self.rule.watches_errors:
+            size = min(size, cuts[0] + 512)
+        end = min([cuts[0] + size, self.rule.frames, *(n for n in self._stored if n > cuts[0])])
+        while cuts[-1] < end:
+            cuts.append(min(end, self.rule.checkpoint_after(cuts[-1])))
+        self._issued = end
+        self._reuse()
+        return cuts
+
+    def accept(self, work: Work, workers: int) -> None:
+        frames = work.pieces[-1].end - work.pieces[0].first
+        # An experiment's first task pays for compiling, which is no part of its time.
+        if warm := self.experiment.frames_per_second > 0:
+            self.seconds += work.seconds / workers
+        for total, part in zip(self.profile, work.profile, strict=True):
+            total.update(part if warm or frames >= self.rule.frames else {})
+        self.experiment.frames_per_second = frames / max(work.seconds, 1e-6)
         self.new_frames += frames
-        for total, part in zip(self.profile, piece.profile, strict=True):
-            total.update(part if piece.first else {})
-        self._count(piece)
+        for piece in work.pieces:
+            self._count(piece)
         if self.frames and self.seconds >= (self.rule.seconds or float("inf")):
             self.stopped_by = self.stopped_by or "seconds"
 
     def replay(self, variant: int, frame: int) -> Trace:
-        own, snr_db, seed = self.experiment.variants[variant], self.snrs_db[variant], self.experiment.seed
-        sampler = self.law and own.sampler(self.law, frame_numbers([frame]), snr_db, seed)[0]
+        own, snr_db, seed = (
+            self.experiment.variants[variant],
+            self.snrs_db[variant],
+            self.experiment.seed,
+        )
+        sampler = (
+            own.sampler(self.law, frame_numbers([frame]), snr_db, seed)[0] if self.law else None
+        )
         return Recorder(own.graph, snr_db, seed, "all").run([frame], sampler)
 
     def _reuse(self) -> None:

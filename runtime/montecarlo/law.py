@@ -49,7 +49,12 @@ class Law:
     def to_json(self) -> dict[str, Any]:
         tables = [[slot, table.tolist()] for slot, table in self.tables.items()]
         aims = [odds.tolist() for odds in self.aims.values()]
-        return {"snr_db": self.snr_db, "shares": self.shares.tolist(), "tables": tables, "aims": aims}
+        return {
+            "snr_db": self.snr_db,
+            "shares": self.shares.tolist(),
+            "tables": tables,
+            "aims": aims,
+        }
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> Law:
@@ -95,7 +100,10 @@ class Sampler:
 
     def neighbours(self, length: int) -> tuple[Array, Array]:
         """The start and the pattern that each frame aims at, if its component is aimed."""
-        odds, chance = self.law.aims[length], Random(self.seed, "<neighbour>", self.frames, 0).uniform()
+        odds, chance = (
+            self.law.aims[length],
+            Random(self.seed, "<neighbour>", self.frames, 0).uniform(),
+        )
         return np.divmod(_pick(odds.ravel(), chance), odds.shape[1])
 
     def _aimed_among(self, frames: Frames) -> tuple[Array, Array]:

@@ -28,7 +28,9 @@ class Curve(NamedTuple):
 
 def listed(name: str, values: Any) -> list[Any]:
     several = (
-        isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "ndim", 1)
+        isinstance(values, Iterable)
+        and not isinstance(values, str)
+        and getattr(values, "ndim", 1) > 0
     )
     items = list(itertools.islice(values, MOST_POINTS + 1)) if several else [values]
     if not 0 < len(items) <= MOST_POINTS:

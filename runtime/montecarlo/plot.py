@@ -56,10 +56,9 @@ def plot_results(
             order = results.about["curves"].get(label, {}).get("diversity")
             if slopes and name == "fer" and order and x in AXES:
                 draw_slope(panel, points, x, order, colour)
-        limits = _curves(bounds, x) if bounds else {}
+        limits = _curves(bounds, x) if bounds and name == "fer" else {}
         for (label, points), colour in zip(limits.items(), itertools.cycle(COLOURS)):
-            if getattr(points[0], name) is not None:
-                draw_curve(panel, points, x, name, literal(label), color=colour, ls="--")
+            draw_curve(panel, points, x, name, literal(label), color=colour, ls="--")
         finish_panel(panel, AXES.get(x) or literal(x), FIGURES[name])
     add_legend(panels[0])
     if path is not None:

@@ -9,7 +9,7 @@ from .counts import Counts
 from .intervals import Interval
 from .law import NOMINAL_SHARE
 
-RESOLVED_ERRORS, _HEAVY_TAIL = 30, 0.6
+RESOLVED_ERRORS, _HEAVY_TAIL = 30, 0.7
 ERRORS, EXTRA_ROUNDS, DIFFERENCE = "frame_errors", "<extra rounds>", "<difference>"
 _STANDARD = (ERRORS, "bit_errors", "undetected", "lost")
 

@@ -21,7 +21,8 @@ def progress_display(jobs: list[Job], wanted: bool | None) -> Iterator[Callable[
         done[job] = _fraction_done(job)
         label = job.about["variants"][0]["label"]
         errors = min(counts[ERRORS].effective for counts in job.counts)
-        text = f"{printable(label)[:30]} {job.snrs_db[0]:.4g} dB: {job.frames:,} frames, {errors:.0f} errors"
+        where = f"{printable(label)[:30]} {job.snrs_db[0]:.4g} dB"
+        text = f"{where}: {job.frames:,} frames, {errors:.0f} errors"
         return sum(done.values()) / len(jobs), text
 
     if notebook:  # rich needs ipywidgets there; a line that rewrites itself needs nothing

@@ -151,7 +151,7 @@ class Results:
     ) -> Any:
         """A matplotlib figure with a panel for each of `figures`, saved as PNG, SVG or PDF.
 
-        `x` is "snr_db", "ebn0_db" or a swept setting. `bounds` are drawn as plain lines, and
+        `x` is "snr_db", "ebn0_db" or a swept setting. The error rates of `bounds` are dashed, and
         `slopes` adds the order that theory predicts for a ready-made link.
         """
         from .plot import plot_results

@@ -22,7 +22,7 @@ _TABLES = (
 
 
 class Store:
-    """Each piece is one transaction, so a kill loses only the pieces that were being run."""
+    """Each task is one transaction, so a kill loses only the tasks that were running."""
 
     def __init__(self, path: PathLike, writing: bool = True) -> None:
         self.path = Path(path).expanduser().resolve()
@@ -60,8 +60,8 @@ class Store:
             raise self._not_a_store()
         elif version > FORMAT:
             raise ValueError(
-                f"the store {self.path} has format {version}, from a newer harqflow; this one reads "
-                f"up to {FORMAT}: upgrade, or name another file"
+                f"the store {self.path} has format {version}, from a newer harqflow; this one "
+                f"reads up to {FORMAT}: upgrade, or name another file"
             )
         if writing:  # also shows at once whether the file and its folder take writes
             self._database.execute(f"PRAGMA application_id = {_APPLICATION}")
@@ -90,11 +90,14 @@ class Store:
             except (ValueError, KeyError, TypeError, AttributeError, ZeroDivisionError) as error:
                 raise ValueError(f"the store {self.path} has a damaged entry ({error})") from None
 
-    def open_point(self, key: str, about: dict[str, Any]) -> None:
-        with self._explained():
-            self._database.execute(
-                "INSERT OR IGNORE INTO points (key, about) VALUES (?, ?)", (key, json.dumps(about))
-            )
+    def open_points(self, points: dict[str, dict[str, Any]]) -> None:
+        rows = [(key, json.dumps(about)) for key, about in points.items()]
+        self._write("INSERT OR IGNORE INTO points (key, about) VALUES (?, ?)", rows)
+
+    def _write(self, statement: str, rows: list[Any]) -> None:
+        with self._explained(), self._database:
+            self._database.execute("BEGIN IMMEDIATE")
+            self._database.executemany(statement, rows)
 
     def points(self) -> dict[str, dict[str, Any]]:
         with self._reading():
@@ -110,11 +113,10 @@ class Store:
 
     def add_law(self, key: str, law: Law) -> Law:
         """Returns the law that holds: another run may have stored its own first."""
-        with self._explained():
-            self._database.execute(
-                "UPDATE points SET law = ? WHERE key = ? AND law IS NULL",
-                (json.dumps(law.to_json()), key),
-            )
+        self._write(
+            "UPDATE points SET law = ? WHERE key = ? AND law IS NULL",
+            [(json.dumps(law.to_json()), key)],
+        )
         return self.law(key) or law
 
     def pieces(self, key: str) -> list[Piece]:
@@ -131,10 +133,6 @@ class Store:
                 raise ValueError("its frames do not match its range")
         return pieces
 
-    def add_piece(self, key: str, piece: Piece) -> None:
-        counts = json.dumps([each.to_json() for each in piece.counts])
-        with self._explained():
-            self._database.execute(
-                "INSERT OR IGNORE INTO pieces VALUES (?, ?, ?, ?)",
-                (key, piece.first, piece.end, counts),
-            )
+    def add_pieces(self, key: str, pieces: list[Piece]) -> None:
+        rows = [(key, p.first, p.end, json.dumps([c.to_json() for c in p.counts])) for p in pieces]
+        self._write("INSERT OR IGNORE INTO pieces VALUES (?, ?, ?, ?)", rows)

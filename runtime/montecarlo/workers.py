@@ -13,6 +13,7 @@ from typing import Any
 
 from .experiment import Experiment
 from .fingerprint import Fingerprint, product_digest
+from .job import Job
 
 _ALONE_SECONDS = 0.4  # a run shorter than this is over before another process could help
 Task = Callable[..., Any]  # takes the Experiment first
@@ -28,22 +29,24 @@ class Workers:
         self._pool: Any = None
         self._warming: list[Future[Any]] = []
         self._parcels: dict[Experiment, bytes] = {}
-        self._first_done: float | None = None
+        self._moments: list[float] = []  # the second is the end of the first task
+        self._eager = False
 
     @property
     def helpers(self) -> int:
         """How many tasks can run elsewhere at once."""
-        return sum(future.done() for future in self._warming)
+        return sum(self._eager or future.done() for future in self._warming)
 
-    def prepare(
-        self, experiments: list[Experiment], next_up: Experiment, snrs_db: list[float]
-    ) -> None:
-        """Called after each task here. Starting late lets helpers find the kernels compiled."""
-        self._first_done = self._first_done or time.monotonic()
-        if self._pool or self._count == 1 or time.monotonic() - self._first_done < _ALONE_SECONDS:
+    def prepare(self, jobs: list[Job]) -> None:
+        """Called between tasks. Starting late lets helpers find the kernels compiled."""
+        if self._pool or self._count == 1 or not jobs:
+            return
+        self._moments.append(time.monotonic())
+        pilots = sum(job.needs_pilot for job in jobs)
+        if not pilots and self._moments[-1] - self._moments[:2][-1] < _ALONE_SECONDS:
             return
         try:
-            for experiment in experiments:
+            for experiment in {job.experiment for job in jobs}:
                 self._parcel(experiment)
         except ValueError as error:
             if self._demanded:
@@ -57,10 +60,9 @@ class Workers:
         self._pool = loky.ProcessPoolExecutor(
             self._count - 1, initializer=_serve, initargs=(os.getpid(),), env=one_thread
         )
-        self._warming = [
-            self.submit(Experiment.count, next_up, snrs_db, None, 0, 1)
-            for _ in range(self._count - 1)
-        ]
+        warm_up = Experiment.count, jobs[0].experiment, jobs[0].snrs_db, None, [0, 1]
+        self._warming = [self.submit(*warm_up) for _ in range(self._count - 1)]
+        self._eager = pilots > 1  # beside a pilot, waiting for a cold helper costs little
 
     def submit(self, task: Task, experiment: Experiment, *arguments: Any) -> Future[Any]:
         future: Future[Any] = self._pool.submit(
