@@ -6,7 +6,7 @@ demo: .venv/demo/installed
 	.venv/demo/bin/harqflow run mimo
 
 test: .venv/test/installed
-	.venv/test/bin/pytest -n auto
+	.venv/test/bin/pytest -n auto --dist loadgroup
 
 lint: .venv/lint/installed .typing/harqflow
 	.venv/lint/bin/ruff check .

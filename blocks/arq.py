@@ -165,11 +165,14 @@ class FeedbackLink(Block):
             raise ValueError("a frame must have one flag, and a message of shape (K,)")
         return (), bits, (), ()
 
+    def announce(self, inputs: dict[str, Shape]) -> dict[str, Any]:
+        return {"infallible": not self.nack_error}
+
     def work(self, ack: Flag, bits: Bits, context: Context) -> tuple[Flag, Bits, Flag, Flag]:
         before = context.state.get("accepted", np.zeros_like(ack))
         message = np.where(before[:, None], context.state.get("message", bits), bits)
         said, early = before | ack, context.round < context.rounds
-        heard = said ^ (context.random.uniform() < np.where(said, self.ack_error, self.nack_error))
+        heard = said ^ (context.random.chance() < np.where(said, self.ack_error, self.nack_error))
         context.state.update(accepted=said, message=message)
         return heard, message, heard & ~said & early, said if early else before
 

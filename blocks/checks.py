@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -47,6 +48,9 @@ class PerfectCheck(Block):
     def shapes(self, decoded: Shape, sent: Shape) -> Shape:
         check_same_message(decoded, sent)
         return ()
+
+    def announce(self, inputs: dict[str, Shape]) -> dict[str, Any]:
+        return {"infallible": True}
 
     @on_lanes
     def work(self, decoded: Bits, sent: Bits) -> Flag:

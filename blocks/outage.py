@@ -66,7 +66,7 @@ class OutageDecoder(Block):
         return ()
 
     def announce(self, inputs: dict[str, Shape]) -> dict[str, Any]:
-        return {"rate": float(self._rate)}
+        return {"rate": float(self._rate), "infallible": True}
 
     def work(self, h: Gains, context: Context) -> Flag:
         now = self._information(h)

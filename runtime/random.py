@@ -36,6 +36,9 @@ class Tilt(Protocol):
     def noise(self, site: Site, frames: Frames, samples: NDArray[Any]) -> NDArray[Any]:
         """Turn CN(0,1) samples (frames, count) into draws from this law."""
 
+    def chance(self, site: Site, frames: Frames, uniform: NDArray[Any]) -> NDArray[Any]:
+        """Turn one uniform number for each frame into draws from this law."""
+
 
 class Random:
     """A block's random numbers, as `context.random`. `shape` leaves out the frame axis."""
@@ -71,6 +74,11 @@ class Random:
     def noise(self, shape: Shape = ()) -> NDArray[np.complex64]:
         """CN(0, 1) that `rare` may tilt, for adding to a signal."""
         return lanes.unpack(self._lane_noise(shape), len(self._frames))
+
+    def chance(self) -> NDArray[np.float64]:
+        """One uniform number that `rare` may tilt toward 0, for a mishap `chance() < p`."""
+        site, uniform = self._next_site(), self.uniform()
+        return uniform if self._tilt is None else self._tilt.chance(site, self._frames, uniform)
 
     def _lane_bits(self, shape: Shape) -> Packed:
         return self._draw(_axes(shape), np.int8, "bits")

@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from harqflow.flowgraphs.cli import main
+
 # Seeded and quick; no deadline, because a first call may compile a kernel.
 settings.register_profile(
     "harqflow",
@@ -22,3 +24,17 @@ def shared():
     if not (folder / "reference").is_dir():
         pytest.skip("the outside vectors and reference results (../shared) are absent")
     return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line in this process, and returns (exit status, stdout, stderr)."""
+
+    def run(*words):
+        with pytest.raises(SystemExit) as stop:
+            main([str(word) for word in words])
+        out, err = capsys.readouterr()
+        kept = [line for line in err.splitlines() if "compiling kernels" not in line]
+        return stop.value.code or 0, out, "\n".join(kept)
+
+    return run

@@ -57,7 +57,9 @@ class Aimer:
     @classmethod
     def of(cls, plan: Plan, sent: Port, slots: list[Slot]) -> Aimer | None:
         """None unless one draw of noise a round meets a signal made from the message alone."""
-        draws = {(slot.block, slot.draw, slot.rows) for slot in slots if not slot.columns}
+        draws = {
+            (slot.block, slot.draw, slot.rows) for slot in slots if slot.rows and not slot.columns
+        }
         outputs = [
             port
             for block, _, size in draws
@@ -239,6 +241,9 @@ class _Echo:
 
     def noise(self, site: Site, frames: Frames, samples: Array) -> Array:
         return np.zeros_like(samples)
+
+    def chance(self, site: Site, frames: Frames, uniform: Array) -> Array:
+        return uniform
 
 
 class _Flip(Block):

@@ -52,6 +52,17 @@ class NoiseAtoms(Atoms):
         return np.asarray(energy[..., None] * (1 - 1 / self.power) - self.size * np.log(self.power))
 
 
+class ChanceAtoms(Atoms):
+    """A uniform number, squeezed toward 0 by a power of ten."""
+
+    def __init__(self) -> None:
+        self.depth = np.arange(13)
+        self.power, self.family = 0.1**self.depth, np.zeros_like(self.depth)
+
+    def log_ratios(self, chance: Array) -> Array:
+        return np.where(chance[..., None] <= self.power, -np.log(self.power), -np.inf)
+
+
 class FadingAtoms(Atoms):
     """A matrix of CN(0,1) entries, shrunk as a whole, in its weakest singular values, or along
     one direction of the transmit antennas, down to where the SNR is spent.

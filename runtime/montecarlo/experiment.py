@@ -9,19 +9,20 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import BlockError, FlowgraphError
 from ..flowgraph import Flowgraph
 from ..plan import Plan
-from ..ports import TALLY
+from ..ports import FLAG, TALLY
 from ..random import Frames
 from ..scheduler import Scheduler
 from .aiming import Aimer, compared_ports
 from .counts import KEPT_FAILURES, KEPT_WEIGHTS, Counts, Sum
 from .law import Law, Sampler, Slot
-from .point import DIFFERENCE, ERRORS, EXTRA_ROUNDS, Accounting, ended_in
+from .point import DIFFERENCE, ERRORS, EXTRA_ROUNDS, Accounting, ended_in, failed_in
 
 _WEIGHT = "<weight>"
 
@@ -83,6 +84,15 @@ class Variant:
         facts = [set(self.plan.facts(name)) for name in ("message_bits", "channel_uses", "rate")]
         bits, uses, rate = (each.pop() if len(each) == 1 else None for each in facts)
         return Accounting(self.plan.rounds, bits, rate or (bits / uses if bits and uses else None))
+
+    @property
+    def is_fallible(self) -> bool:
+        """Whether a wrong frame may end early: some flag on the way to the ACK does not deny it."""
+        if self.plan.ack is None:
+            return False
+        judges = {self.plan.ack.block, *nx.ancestors(self.plan.dag, self.plan.ack.block)}
+        flagging = {port.block for port, kind in self.plan.kinds.items() if kind == FLAG}
+        return not all(self.plan.announced[name].get("infallible") for name in judges & flagging)
 
     def aimer(self, slots: list[Slot]) -> Aimer | None:
         if self._messages and tuple(slots) not in self._aimers:
@@ -159,6 +169,8 @@ class Experiment:
             values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
             for number in range(2, variant.plan.rounds + 1):
                 values[ended_in(number)] = values[EXTRA_ROUNDS] == number - 1
+            for number in range(1, variant.plan.rounds) if law and variant.is_fallible else ():
+                values[failed_in(number)] = values[ERRORS] * (values[EXTRA_ROUNDS] == number - 1)
             errors = values[ERRORS] * values[_WEIGHT] if law else values[ERRORS]
             for first, end, counts in pieces:
                 own = slice(first - cuts[0], end - cuts[0])

@@ -6,7 +6,7 @@ from .counts import Sum
 
 Interval = tuple[float, float]
 _TAIL, _Z = 0.025, 1.959964
-_UNSEEN = -math.log(_TAIL)  # the mean of a count that comes out as 0 only 2.5% of the time
+UNSEEN = -math.log(_TAIL)  # the mean of a count that comes out as 0 only 2.5% of the time
 
 
 def binomial(events: int, frames: int) -> Interval:
@@ -26,7 +26,7 @@ def mean(values: Sum, frames: int, largest_possible: float) -> Interval:
     from scipy.special import gammaincinv
 
     if not values.events:
-        return 0.0, largest_possible * _UNSEEN / frames
+        return 0.0, largest_possible * UNSEEN / frames
     if values.lowest < 0:
         return signed(values, frames, 0.0)
     # In units of the largest event, so that the squares of tiny weights do not underflow.
@@ -41,7 +41,7 @@ def mean(values: Sum, frames: int, largest_possible: float) -> Interval:
 def signed(values: Sum, frames: int, typical: float) -> Interval:
     """The normal interval, widened by a few events so that it stays honest when there are few."""
     size = max(values.highest, -values.lowest) or typical
-    half = size and size * math.hypot(_Z * math.sqrt(_variance(values, frames, size)), _UNSEEN)
+    half = size and size * math.hypot(_Z * math.sqrt(_variance(values, frames, size)), UNSEEN)
     return (float(values.total) - half) / frames, (float(values.total) + half) / frames
 
 

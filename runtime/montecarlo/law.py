@@ -17,14 +17,16 @@ import numpy as np
 
 from ..lanes.compiler import cached_jit
 from ..random import Frames, Random, Site
-from .atoms import Array, FadingAtoms, NoiseAtoms
+from .atoms import Array, Atoms, ChanceAtoms, FadingAtoms, NoiseAtoms
 
 NOMINAL_SHARE = 0.05  # of frames that follow the true law, so no weight passes 20
 AIMED = 1  # the component that aiming.py draws; without an aim it is the true law again
 
 
 class Slot(NamedTuple):
-    """A site and what it draws: `count` matrices, or, with no columns, `rows` noise samples."""
+    """A site and what it draws: `count` matrices; with no columns, `rows` samples of noise; and
+    with neither, one chance.
+    """
 
     block: str
     round: int
@@ -64,8 +66,10 @@ class Law:
 
 
 @functools.lru_cache(maxsize=64)
-def _atoms(rows: int, columns: int, snr_db: float) -> FadingAtoms | NoiseAtoms:
-    return FadingAtoms(rows, columns, snr_db) if columns else NoiseAtoms(rows)
+def _atoms(rows: int, columns: int, snr_db: float) -> Atoms:
+    if columns:
+        return FadingAtoms(rows, columns, snr_db)
+    return NoiseAtoms(rows) if rows else ChanceAtoms()
 
 
 class Sampler:
@@ -142,6 +146,13 @@ class Sampler:
         energy = np.square(samples.view(np.float32), dtype=float).sum(axis=1, keepdims=True)
         self._weigh(slot, frames, energy)
         return samples
+
+    def chance(self, site: Site, frames: Frames, uniform: Array) -> Array:
+        slot, uniform = Slot(*site, 1, 0, 0), uniform[:, None]
+        if slot in self.law.tables:
+            uniform = uniform * self.law.atoms(slot).power[self._choose(slot, frames)]
+        self._weigh(slot, frames, uniform)
+        return uniform[:, 0]
 
     def _choose(self, slot: Slot, frames: Frames) -> Array:
         components = self.components[np.searchsorted(self.frames, frames)]

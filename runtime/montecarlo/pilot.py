@@ -17,8 +17,13 @@ from .point import ERRORS
 
 _FIRST_FRAME = 2**62  # far beyond any frame that is counted
 _STAGE_FRAMES, _LEAST_STAGES, _MOST_STAGES = 4096, 3, 10
-_SETTLED_ERRORS = 400  # effective, over the whole pilot
+_HUNT_FRAMES, _MOST_HUNTS, _HUNTED_ERRORS = 8192, 16, 8
+_HUNT_BYTES = 2_000_000_000  # a measure of work that is the same on every machine
+_SETTLED_ERRORS = 400  # effective, after the first stage
 _FIT_EFFECTIVE, _FIT_FRAMES = 40, 1500
+# How explorers draw: the odds that a block fades, that it then shrinks as a whole, and that a
+# round is unlucky in its other draws; and the share of such frames.
+_STYLES = (1.0, 1.0, 0.0, 1), (0.65, 0.7, 0.0, 1), (0.9, 0.3, 0.0, 1), (0.95, 0.8, 0.85, 2)
 
 Tables = dict[Slot, Array]  # (count, atoms) for each slot that a component tilts
 
@@ -59,14 +64,17 @@ def fit_law(experiment: Experiment, snrs_db: Sequence[float]) -> Law:
     for variant, snr_db in zip(experiment.variants, snrs_db, strict=True):
         if (aimer := variant.aimer(slots)) and aimer.length not in blank.aims:
             blank.aims[aimer.length] = aimer.odds(snr_db, experiment.seed, 2 * _FIRST_FRAME // 3)
-    explorers = _explorers(blank, slots)
-    law = _mixture(blank, slots, 0.25, explorers)
+    explorers = _explorers(blank, slots, _STYLES)
+    law = _mixture(blank, slots, 0.1, explorers)
+    hunting = _mixture(blank, slots, 0.01, _explorers(blank, slots, _STYLES[-1:]))
     history: list[list[_Sample]] = [[] for _ in snrs_db]
     for stage in range(1, _MOST_STAGES + 1):
         first = _FIRST_FRAME + stage * _STAGE_FRAMES
         fitted, aimed_parts, settled = [], [], stage >= _LEAST_STAGES
         for variant, snr_db, samples in zip(experiment.variants, snrs_db, history, strict=True):
             samples.append(_run(variant, snr_db, experiment.seed, law, first, _STAGE_FRAMES))
+            if stage == 1 and variant.is_fallible:
+                samples[0] = _hunt(variant, snr_db, experiment.seed, hunting, samples[0])
             pooled, recent = _pooled(samples), _pooled(samples[1:] or samples)
             fitted += _fits(blank, pooled, variant.plan.rounds)
             errors = pooled.weights * pooled.wrong
@@ -78,6 +86,21 @@ def fit_law(experiment: Experiment, snrs_db: Sequence[float]) -> Law:
         if settled:
             break
     return law
+
+
+def _hunt(variant: Variant, snr_db: float, seed: int, law: Law, sample: _Sample) -> _Sample:
+    """Explore on until some errors have ended in the first round, where they weigh the most.
+
+    They need a fade and bad luck at once, so even explorers meet one in thousands of frames.
+    """
+    samples = [sample]
+    affordable = _HUNT_BYTES // (_HUNT_FRAMES * variant.plan.bytes_per_frame())
+    for hunt in range(min(_MOST_HUNTS, affordable)):
+        if sum(np.sum(each.wrong & (each.rounds == 1)) for each in samples) >= _HUNTED_ERRORS:
+            break
+        first = _FIRST_FRAME + 2**32 + hunt * _HUNT_FRAMES
+        samples.append(_run(variant, snr_db, seed, law, first, _HUNT_FRAMES))
+    return _pooled(samples)
 
 
 def _run(variant: Variant, snr_db: float, seed: int, law: Law, first: int, frames: int) -> _Sample:
@@ -102,17 +125,17 @@ def _pooled(samples: list[_Sample]) -> _Sample:
     return _Sample._make([*map(np.concatenate, columns), draws])
 
 
-def _explorers(blank: Law, slots: list[Slot]) -> list[_Component]:
+def _explorers(
+    blank: Law, slots: list[Slot], styles: Sequence[tuple[float, ...]]
+) -> list[_Component]:
     """Laws that know nothing of the link: all or some blocks fade to a common depth."""
     snr = max(10 ** (blank.snr_db / 10), 1.0)
     depths = [level / snr for level in 0.1 * 3.0 ** np.arange(8) if level < 2 * snr]
-    # The odds that a block fades, that it then shrinks as a whole, and that a round is loud.
-    styles = (1.0, 1.0, 0.0), (0.65, 0.7, 0.0), (0.9, 0.3, 0.4)
     explorers = []
-    for depth, (faded, as_a_whole, loud) in itertools.product(depths, styles):
+    for depth, (faded, as_a_whole, unlucky, share) in itertools.product(depths, styles):
         tables = {}
         for slot in slots:
-            atoms, tilted = blank.atoms(slot), loud
+            atoms, tilted = blank.atoms(slot), unlucky
             row = np.ones(len(atoms))
             if isinstance(atoms, FadingAtoms):
                 row, tilted = np.exp(-2 * np.log(atoms.power / depth) ** 2) + 1e-4, faded
@@ -122,22 +145,28 @@ def _explorers(blank: Law, slots: list[Slot]) -> list[_Component]:
             row = tilted * row / row.sum()
             row[0] += 1 - tilted
             tables[slot] = np.tile(row, (slot.count, 1))
-        explorers.append(_Component(1.0, tables))
+        explorers.append(_Component(share, tables))
     return explorers
 
 
 def _fits(blank: Law, sample: _Sample, rounds: int) -> list[_Component]:
     """A component for the unaimed errors that end in each round, and for each retransmission."""
-    errors, repeats = [], []
+    errors: list[_Component] = []
+    repeats: list[_Component] = []
     for last in range(1, rounds + 1):
         ending = sample.weights * (1 - sample.aimed_part) * (sample.wrong & (sample.rounds == last))
         if ending.any():
             errors.append(_Component(ending.sum(), _fit(blank, sample, ending, last)))
         if (going_on := sample.weights * (sample.rounds > last)).any():
-            repeats.append(_Component(1.0, _fit(blank, sample, going_on, last)))
+            tables = _fit(blank, sample, going_on, last)
+            # With worse luck, a frame that is refused here may be accepted wrongly, or dropped.
+            unlucky = {
+                s: np.ones_like(t) for s, t in tables.items() if s.round == last and not s.columns
+            }
+            repeats += [_Component(1 / last, tables), _Component(1 / last, tables | unlucky)]
     # Every way of failing keeps a share, since a small one may be only poorly known.
     errors = [each._replace(share=each.share + 0.5 / len(errors)) for each in _scaled(errors, 1)]
-    return _scaled(errors, 0.88) + _scaled(repeats, 0.12)
+    return _scaled(errors, 0.8) + _scaled(repeats, 0.2)
 
 
 def _scaled(components: list[_Component], share: float) -> list[_Component]:

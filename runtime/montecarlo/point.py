@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from . import intervals
-from .counts import Counts
+from .counts import Counts, Sum
 from .intervals import Interval
 from .law import NOMINAL_SHARE
 
@@ -16,6 +16,11 @@ _STANDARD = (ERRORS, "bit_errors", "undetected", "lost")
 
 def ended_in(round: int) -> str:
     return f"<round {round}>"
+
+
+def failed_in(round: int) -> str:
+    """Counted only under importance sampling, and only where a wrong frame can end early."""
+    return f"<error in round {round}>"
 
 
 class Accounting(NamedTuple):
@@ -88,9 +93,29 @@ def tail_index(counts: Counts) -> float:
     return sum(math.log(weight / top[-1]) for weight in top) / (len(top) - 1) if top[1:] else 0.0
 
 
+def unseen_early_errors(counts: Counts) -> float:
+    """How likely errors may still be in the early rounds in which none has been seen.
+
+    They would be among the frames that are now refused there, and weigh as those do.
+    """
+    bound, round = 0.0, 1
+    while failed_in(round) in counts.sums:
+        going_on, later = Sum(), round + 1
+        while ended_in(later) in counts.sums:
+            going_on, later = going_on.plus(counts[ended_in(later)]), later + 1
+        if going_on.events and not counts[failed_in(round)].events:
+            bound += intervals.UNSEEN * float(going_on.squares / going_on.total) / counts.frames
+        round += 1
+    return bound
+
+
 def is_resolved(counts: Counts) -> bool:
     """A heavy tail of weights means that still heavier errors, not yet seen, may be the most."""
-    return counts[ERRORS].effective >= RESOLVED_ERRORS and tail_index(counts) < _HEAVY_TAIL
+    return (
+        counts[ERRORS].effective >= RESOLVED_ERRORS
+        and tail_index(counts) < _HEAVY_TAIL
+        and unseen_early_errors(counts) < counts[ERRORS].total / counts.frames / 4
+    )
 
 
 def probability(counts: Counts, name: str, rare: bool) -> tuple[float, float, float]:
@@ -99,7 +124,7 @@ def probability(counts: Counts, name: str, rare: bool) -> tuple[float, float, fl
     if not rare:
         return value, *intervals.binomial(counts[name].events, counts.frames)
     low, high = intervals.mean(counts[name], counts.frames, 1 / NOMINAL_SHARE)
-    return value, min(low, 1.0), max(min(high, 1.0), value)
+    return value, min(low, 1.0), max(min(high + unseen_early_errors(counts), 1.0), value)
 
 
 def make_point(

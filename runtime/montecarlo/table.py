@@ -62,8 +62,8 @@ def notes(results: Results, label: str) -> list[str]:
     points, lines = results.curve(label), []
     if unsure := [f"{p.snr_db:g}" for p in points if p.rare and not p.resolved]:
         lines.append(
-            f"? Not resolved at {', '.join(unsure)} dB: a few heavy frames carry the estimate, so "
-            "neither it nor its interval can be trusted, and the truth may be far higher."
+            f"? Not resolved at {', '.join(unsure)} dB: a few heavy frames carry the estimate, or "
+            "errors in early rounds cannot be ruled out. The truth may be far higher."
         )
     for cause, words in (("seconds", "The time limit"), ("interrupt", "Ctrl-C")):
         if cut := [f"{p.snr_db:g}" for p in points if p.stopped_by == cause]:

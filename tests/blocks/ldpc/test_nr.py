@@ -1,0 +1,91 @@
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+from harqflow.blocks import CrcAttach, LdpcEncoder, NrCode, RateMatcher, Segmenter
+from harqflow.flowgraphs import nr
+from harqflow.runtime import compare, simulate
+
+
+def bits(text, count):
+    return np.unpackbits(np.frombuffer(bytes.fromhex(text), np.uint8))[:count]
+
+
+def vectors(shared, name):
+    return json.loads((shared / f"vectors/nr/{name}.json").read_text())
+
+
+def test_every_lifting_size_matches_outside_vectors(shared):
+    cases = vectors(shared, "ldpc_encode_all_lifting_sizes")
+    assert len(cases) == 102
+    for case in cases:
+        word = LdpcEncoder(NrCode(case["bg"], case["Zc"]))([bits(case["c"], case["K"])])[0]
+        np.testing.assert_array_equal(word, bits(case["d"], case["N"]))
+
+
+@pytest.mark.parametrize("name", ["ulsch_rv0123_single_block", "ulsch_rv0123_multi_block"])
+def test_the_shared_channel_matches_outside_vectors(shared, name):
+    for case in vectors(shared, name):
+        code, derived = (
+            NrCode.for_transport_block(case["A"], case["rate_x1024"] / 1024),
+            case["derived"],
+        )
+        assert (code.base_graph, code.lifting, code.k) == (
+            derived["bg"],
+            derived["Zc"],
+            derived["K_prime"],
+        )
+        words = LdpcEncoder(code)(
+            Segmenter(code.k)(CrcAttach(derived["crc"])([bits(case["tb"], case["A"])]))
+        )
+        sent = RateMatcher(case["G"], list(case["rv"]), case["Qm"], case["layers"], code=code)(
+            words
+        )[0]
+        np.testing.assert_array_equal(sent, [bits(text, case["G"]) for text in case["rv"].values()])
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"payload": 100, "uses": 150},
+        {"payload": 9000, "uses": 1000, "blocks": 2, "modulation": "64qam"},
+    ],
+)
+def test_random_payloads_survive_every_redundancy_order(settings):
+    for order in itertools.permutations(range(4)):
+        trace = nr(rv=order, fading="none", **settings).run(
+            3, snr_db=30, probes=["source", "check.bits", "check.ack"]
+        )
+        np.testing.assert_array_equal(trace["check.bits"], trace["source"])
+        assert trace["check.ack"].all() and trace.rounds.max() <= order.index(0) + 1
+
+
+def test_30_bits_from_a_buffer_of_12_add_their_llrs():
+    llr = np.arange(30.0)
+    combined = RateMatcher(30, rv=[0]).recovery((12,))([[llr]])[0]
+    np.testing.assert_array_equal(combined, [llr[start::12].sum() for start in range(12)])
+
+
+def test_incremental_redundancy_beats_chase_and_iterating_helps():
+    small = {"payload": 200, "uses": 64, "tx": 2, "rx": 2, "rounds": 2}
+    links = {
+        "plain": nr(**small),
+        "chase": nr(combining="chase", **small),
+        "iterated": nr(iterations=3, **small),
+    }
+    _, chase, iterated = compare(links, 1, frames=1500, workers=1)
+    assert iterated.difference_high < 0 < chase.difference_low
+
+
+@pytest.mark.parametrize("detector", ["mmse", "sphere"])
+def test_4x4_with_64qam_runs(detector):
+    link = nr(tx=4, rx=4, modulation="64qam", uses=10, payload=120, detector=detector)
+    point = simulate(link, 30, frames=16, workers=1)[0]
+    assert point.fer == 0 and point.mean_rounds < 1.5
+
+
+def test_a_payload_that_cannot_be_segmented_names_one_that_can():
+    with pytest.raises(ValueError, match="use payload=9000"):
+        nr(payload=9001, uses=6000)

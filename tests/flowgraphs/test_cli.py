@@ -1,0 +1,173 @@
+import csv
+import json
+import subprocess
+import sys
+
+import pytest
+
+from harqflow.flowgraphs import siso
+from harqflow.flowgraphs.cli.arguments import read_points, read_variant
+from harqflow.runtime import simulate
+
+LINK_FILE = """
+from harqflow.flowgraphs import siso
+def link(rounds=2, code="5,7"):
+    print("building")
+    return siso(rounds=rounds, code=code)
+def broken():
+    return 1 / 0
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "points"),
+    [
+        ("10", [10]),
+        ("[0, 5,10]", [0, 5, 10]),
+        ("-0.3:0.1:0", [-0.3, -0.2, -0.1, 0]),
+        ("4:-2:-1", [4, 2, 0]),
+        ("1 : 3", [1, 2, 3]),
+    ],
+)
+def test_points(text, points):
+    assert read_points(text) == points
+
+
+def test_a_variant_may_hold_spaces():
+    assert read_variant("code=[5, 7] rounds=4 label=my best") == (
+        "my best",
+        {"code": "[5, 7]", "rounds": "4"},
+    )
+
+
+def test_json_is_the_python_call(cli):
+    status, out, _ = cli(
+        "run",
+        "SISO",
+        "--set",
+        "rounds=4",
+        "--ebn0",
+        "-2:4:2",
+        "--frames",
+        "3e2",
+        "--seed",
+        5,
+        "--json",
+    )
+    expected = simulate({"siso rounds=4": siso(rounds=4)}, ebn0_db=[-2, 2], frames=300, seed=5)
+    assert status == 0
+    for record, point in zip(json.loads(out), expected, strict=True):
+        assert record.items() >= point.to_dict().items()
+
+
+def test_a_link_from_a_file(cli, tmp_path):
+    (tmp_path / "blocks.py").write_text(LINK_FILE)
+    words = "--set", "rounds=1", "--set", "code=133,171", "--snr", 5, "--frames", 300, "--json"
+    status, out, _ = cli("run", f"{tmp_path}/blocks.py:link", *words)
+    assert (status, json.loads(out)[0]["fer"]) == (
+        0,
+        json.loads(cli("run", "siso", *words)[1])[0]["fer"],
+    )
+    assert (
+        "did you mean 'rounds'" in cli("run", f"{tmp_path}/blocks.py:link", "--set", "round=1")[2]
+    )
+    assert "blocks.py, line 7: ZeroDivisionError" in cli("graph", f"{tmp_path}/blocks.py:broken")[2]
+
+
+def test_compare_sweep_outage_and_files(cli, tmp_path):
+    files = "--out", tmp_path / "r.csv", "--plot", tmp_path / "r.pdf"
+    status, out, _ = cli(
+        "compare",
+        "siso",
+        "--variant",
+        "rounds=4",
+        "--snr",
+        "0:4:12",
+        "--frames",
+        4000,
+        "--outage",
+        "--profile",
+        *files,
+    )
+    assert status == 0 and "Gain of rounds=4 over default at FER 0.01: +7." in out
+    assert "FER difference" in out and "outage bound" in out and "Time in the blocks" in out
+    assert len(list(csv.DictReader((tmp_path / "r.csv").open()))) == 8
+    assert (tmp_path / "r.pdf").read_bytes().startswith(b"%PDF")
+    _, out, _ = cli(
+        "run",
+        "siso",
+        "--sweep",
+        "code=5,7;133,171",
+        "--sweep",
+        "rx=1:2",
+        "--snr",
+        0,
+        "--frames",
+        9,
+        "--json",
+    )
+    assert [each["swept"] for each in json.loads(out)][1:3] == [
+        {"code": "5,7", "rx": 2},
+        {"code": "133,171", "rx": 1},
+    ]
+
+
+def test_replay_graph_and_list(cli):
+    frame = json.loads(cli("run", "mimo", "--snr", 5, "--frames", 100, "--json")[1])[0][
+        "failed_frames"
+    ][0]
+    out = cli("replay", "mimo", "--snr", 5, "--frame", frame)[1]
+    assert "round 2, iteration 6" in out and out.endswith("a frame error.\n")
+    assert "check.ack -> arq.ack (feedback" in cli("graph", "mimo")[1]
+    assert all(word in cli("list")[1] for word in ("outage", "ldpc_iterations", "SphereDetector"))
+
+
+@pytest.mark.parametrize(
+    ("settings", "order"),
+    [
+        ("tx=2 rx=2 modulation=4qam rate=4", 8),
+        ("rate=1.5", 1),
+        ("rate=3", 0),
+        ("rate=3 input=gaussian", 2),
+        ("blocks=3 rate=4/3", 3),
+    ],
+)
+def test_tradeoff(cli, settings, order):
+    words = [word for setting in settings.split() for word in ("--set", setting)]
+    assert json.loads(cli("tradeoff", *words, "--json", "--diversity", 2)[1])["diversity"] == order
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("run sisso", "did you mean 'siso'"),
+        ("run siso --snr 0:0:5", "step"),
+        ("run siso --snr 0:1e-9:5", "10,000"),
+        ("run siso --snr 5:1:0", "no points"),
+        ("run siso --snr nan", "points are written"),
+        ("run siso --snr 1 --ebn0 1", "not both"),
+        ("run siso --set rounds", "NAME=VALUE"),
+        ("run siso --set code=5,8", "octal"),
+        ("run siso --frames many", "--frames"),
+        ("run siso --frames 1e12 --out no/such/folder.csv", "cannot write"),
+        ("run siso --frames 1e12 --plot picture.bmp", ".png"),
+        ("run siso --rare --set fading=none", "nothing to tilt"),
+        ("run siso --workers 2 --scheduler x", "not both"),
+        ("run missing.py:link", "no file"),
+        ("replay siso --snr 1 --frame -1", "frame"),
+        ("tradeoff --set rate=-1", "rate"),
+        ("tradeoff --set blocks=3 --set spread=2", "divide"),
+        ("paper 16 --out figures", "unknown figure"),
+        ("fly", "No such command"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(cli, words, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    status, out, err = cli(*words.split())
+    assert (status, out, err.count("\n")) == (2, "", 0) and message in err
+    assert not list(tmp_path.iterdir())
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, harqflow.flowgraphs.cli; print({'numpy', 'numba'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
