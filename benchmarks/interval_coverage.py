@@ -36,7 +36,8 @@ def report(
     line = f"{title}, {options}: {1 - len(misses) / seeds:.1%} of {seeds} cover {truth:.4g}"
     if options.get("rare"):
         sure = [point.fer / truth for point in points if point.resolved]
-        line += f"; {seeds - len(sure)} not resolved; the rest are {min(sure):.2f} to {max(sure):.2f} of it"
+        line += f"; {len(sure)} are resolved"
+        line += f", at {min(sure):.2f} to {max(sure):.2f} of it" if sure else ""
     print(line, flush=True)
 
 

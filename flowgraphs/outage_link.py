@@ -77,7 +77,7 @@ def tradeoff_arguments(s: Settings, gaussian: bool) -> dict[str, Any]:
 
 
 def _diversity(s: Settings, rate: Fraction) -> int | None:
-    """(25) or (26). On a step, discrete inputs take the lower value: no block is ever full."""
+    """(25) or (26), where the rotation is known to reach it."""
     if s.fading == "none" or parts.propagation(s):
         return None
     if s.input == "discrete":
@@ -85,5 +85,6 @@ def _diversity(s: Settings, rate: Fraction) -> int | None:
             isinstance(s.rotation, str) and s.rotation in ("tast", "golden")
         ):
             return None
-        rate += Fraction(1, 10**30)
+        if rate == s.rounds * s.tx * parts.symbol_bits(s):  # discrete inputs never quite get there
+            return 0
     return theory.optimal_diversity(rate, **tradeoff_arguments(s, s.input == "gaussian"))

@@ -20,7 +20,7 @@ Fades = tuple[tuple[int, ...], ...]
 
 
 def block_diversity(
-    generators: str | Sequence[int],
+    generators: str,
     blocks: int,
     *,
     steps: int = 96,
@@ -30,7 +30,7 @@ def block_diversity(
 ) -> int:
     """The fewest fades that hide the difference between two messages of a terminated code.
 
-    `generators` are octal text or ints, highest bit on the newest input. `steps` includes the
+    `generators` are octal text, highest bit on the newest input. `steps` includes the
     tail. `puncture` is a repeated 0/1 pattern over the coded bits in trellis order, and the i-th
     bit that is sent goes to block i mod `blocks`. Blocks with the same label in `groups` count as
     one. The result is 0 if puncturing alone makes two messages alike.
@@ -38,7 +38,7 @@ def block_diversity(
     With `recursive`, the first generator is the feedback and its output is systematic. That
     encoder, terminated, has the same codewords as the plain one, and so the same diversity.
 
-    >>> block_diversity("5,7", 4), block_diversity((0o133, 0o171), 8)
+    >>> block_diversity("5,7", 4), block_diversity("133,171", 8)
     (3, 5)
     >>> block_diversity("5,5,7,7", 4, groups=[0, 1, 0, 1])
     2
@@ -55,7 +55,7 @@ def block_diversity(
     return _remembered_fewest_fades(taps, fades, int(steps))
 
 
-def free_distance(generators: str | Sequence[int], *, puncture: ArrayLike | None = None) -> int:
+def free_distance(generators: str, *, puncture: ArrayLike | None = None) -> int:
     """The least weight of a path that leaves the zero state and returns to it.
 
     >>> free_distance("133,171"), free_distance("133,171", puncture=[1, 1, 1, 0])
@@ -66,19 +66,16 @@ def free_distance(generators: str | Sequence[int], *, puncture: ArrayLike | None
     return least_weight(taps, [sum(1 << int(j) for j in np.flatnonzero(row)) for row in sent])
 
 
-def as_taps(generators: str | Sequence[int]) -> tuple[int, ...]:
-    """The generators as positive ints."""
-    if isinstance(generators, str):
-        words = [word.strip() for word in generators.split(",")]
-        if not all(re.fullmatch("[0-7]+", word) for word in words):
-            raise ValueError(
-                "generators must be octal numbers, digits 0 to 7, with commas between "
-                f"(got {generators!r})"
-            )
-        generators = [int(word, 8) for word in words]
-    if np.ndim(generators) != 1 or len(generators) == 0:
-        raise ValueError(f"generators must be octal text or a list of ints (got {generators!r})")
-    taps = tuple(whole("a generator", tap) for tap in generators)
+def as_taps(generators: str) -> tuple[int, ...]:
+    """Only text is taken: the int 15 could be MATLAB's octal 15 or Python's 0o17."""
+    words = (
+        generators.strip("[]() ").replace(",", " ").split() if isinstance(generators, str) else []
+    )
+    if not words or not all(re.fullmatch("[0-7]+", word) for word in words):
+        raise ValueError(
+            f'generators must be octal text, digits 0 to 7, as "133,171" (got {generators!r})'
+        )
+    taps = tuple(whole("a generator", int(word, 8)) for word in words)
     if memory_of(taps) > MAX_MEMORY:
         raise ValueError(f"the memory is limited to {MAX_MEMORY} (got {memory_of(taps)})")
     return taps

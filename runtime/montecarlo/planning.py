@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ..block import brief
+from ..errors import unknown
 from ..flowgraph import Flowgraph
 from .experiment import Experiment, Variant
 from .fingerprint import Fingerprint, product_digest
@@ -81,6 +82,8 @@ def _built(base: Any, swept: dict[str, Any]) -> Flowgraph:
     for name, value in swept.items():
         if "." in name:
             block, _, setting = name.partition(".")
+            if setting not in graph[block].settings:
+                raise ValueError(unknown(f"setting of '{block}'", setting, graph[block].settings))
             graph = graph.replace(block, graph[block].with_settings(**{setting: value}))
     return graph
 

@@ -147,6 +147,7 @@ def test_tradeoff(cli, settings, order):
         ("run siso --snr nan", "points are written"),
         ("run siso --snr 1 --ebn0 1", "not both"),
         ("run siso --set rounds", "NAME=VALUE"),
+        ("run siso --sweep channel.rxx=1", "did you mean 'rx'"),
         ("run siso --set code=5,8", "octal"),
         ("run siso --frames many", "--frames"),
         ("run siso --frames 1e12 --out no/such/folder.csv", "cannot write"),

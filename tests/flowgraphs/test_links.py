@@ -97,7 +97,7 @@ def test_the_outage_link_meets_the_same_fades():
         (lambda: siso(combining="chase", rounds=3), 3),
         (lambda: siso(blocks=2, spread=2, code="none", rounds=1), 2),
         (lambda: mimo(rotation="identity"), None),
-        (lambda: outage(input="discrete"), 1),
+        (lambda: outage(input="discrete", rate=2), 0),
     ],
 )
 def test_a_link_says_which_order_it_should_reach(build, order):

@@ -12,6 +12,7 @@ from harqflow.theory import (
     matrix_block_diversity,
     singleton_bound,
 )
+from harqflow.theory.convolutional import octal
 
 
 def generator_matrix(taps, steps, recursive=False):
@@ -62,7 +63,7 @@ def test_known_codes_by_trellis_and_by_rank(taps, expected):
     text, matrix = ", ".join(f"{tap:o}" for tap in taps), generator_matrix(taps, 96)
     for blocks, diversity in zip([2, 3, 4, 6, 8], expected, strict=True):
         assert block_diversity(text, blocks) == diversity
-        assert block_diversity(taps, blocks, steps=10**6) == diversity
+        assert block_diversity(octal(taps), blocks, steps=10**6) == diversity
         assert matrix_block_diversity(matrix, blocks) == diversity
         assert diversity <= singleton_bound(Fraction(1, len(taps)), blocks)
 
@@ -76,7 +77,8 @@ def test_short_frames_agree_with_brute_force():
         matrix = generator_matrix(taps, steps, recursive)
         expected = brute_force(matrix, blocks, **options)
         assert (
-            block_diversity(taps, blocks, steps=steps, recursive=recursive, **options) == expected
+            block_diversity(octal(taps), blocks, steps=steps, recursive=recursive, **options)
+            == expected
         )
         assert matrix_block_diversity(matrix, blocks, **options) == expected
 
@@ -87,7 +89,7 @@ def test_long_frames_agree_with_rank():
         taps, blocks, options = random_case(rng)
         steps = int(rng.integers(12, 70))
         expected = matrix_block_diversity(generator_matrix(taps, steps), blocks, **options)
-        assert block_diversity(taps, blocks, steps=steps, **options) == expected
+        assert block_diversity(octal(taps), blocks, steps=steps, **options) == expected
 
 
 def test_any_matrix_agrees_with_brute_force():
@@ -110,8 +112,8 @@ def test_punctured_free_distance_is_the_diversity_with_a_block_for_each_bit():
     for _ in range(60):
         taps, _, options = random_case(rng)
         puncture = options.get("puncture")
-        expected = block_diversity(taps, 60 * len(taps), steps=60, puncture=puncture)
-        assert free_distance(taps, puncture=puncture) == expected
+        expected = block_diversity(octal(taps), 60 * len(taps), steps=60, puncture=puncture)
+        assert free_distance(octal(taps), puncture=puncture) == expected
 
 
 def is_catastrophic(taps, memory):
@@ -159,7 +161,7 @@ def test_a_runaway_trellis_search_stops_at_its_limit(monkeypatch):
     [
         (lambda: block_diversity("5,8", 2), "octal"),
         (lambda: block_diversity("", 2), "octal"),
-        (lambda: block_diversity(5, 2), "list"),
+        (lambda: block_diversity((133, 171), 2), "octal text"),
         (lambda: block_diversity("0,7", 2), "generator"),
         (lambda: block_diversity("7777777,5", 2), "limited to 14"),
         (lambda: block_diversity("5,7", 0), "blocks"),

@@ -157,6 +157,13 @@ def test_the_fitted_order_is_the_predicted_one(settings, order):
     assert low < fitted < high and fitted == pytest.approx(order, rel=0.05)
 
 
+@pytest.mark.parametrize("kind", ["gaussian", "bound", "discrete"])
+@pytest.mark.parametrize("rate", [1, 1.5])
+def test_outage_falls_as_predicted_on_a_step_and_between(kind, rate):
+    link = outage(input=kind, rate=rate)
+    assert rare(link, [40, 60], 4000).diversity()[0] == pytest.approx(link.diversity, rel=0.05)
+
+
 def test_batches_compare_and_replay_keep_their_promises():
     results = rare(siso(), 40, 300)
     assert list(rare(siso(), 40, 300, batch=64)) == list(results)

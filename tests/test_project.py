@@ -1,0 +1,182 @@
+"""The promises that hold across the whole project."""
+
+import ast
+import dataclasses
+import doctest
+import importlib
+import inspect
+import json
+import os
+import pkgutil
+import re
+import runpy
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from harqflow.flowgraphs.cli.commands import harqflow
+from harqflow.flowgraphs.settings import DEFAULTS
+from harqflow.runtime import Block, Context, Point, Results, Trace
+from harqflow.runtime.random import Random
+from harqflow.runtime.trace import Firing
+
+ROOT = Path(__file__).resolve().parents[1]
+MAY_IMPORT = {
+    "runtime": [],
+    "theory": [],
+    "blocks": ["runtime", "theory"],
+    "flowgraphs": ["runtime", "theory", "blocks"],
+}
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("room", MAY_IMPORT)
+def test_imports_go_one_way(room):
+    for file in (ROOT / room).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                assert node.level < len(file.relative_to(ROOT).parts), file
+            elif isinstance(node, ast.Import | ast.ImportFrom):
+                for alias in node.names:
+                    parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
+                    assert parts[0] != "harqflow" or parts[1] in (room, *MAY_IMPORT[room]), file
+
+
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"][
+        "packages"
+    ]
+    folders = [file.parent for room in MAY_IMPORT for file in (ROOT / room).rglob("__init__.py")]
+    assert set(listed) == {
+        ".".join(["harqflow", *each.relative_to(ROOT).parts]) for each in folders
+    }
+
+
+def parameters(name, function):
+    """A line for each parameter, so that adding one only adds a line."""
+    yield name
+    own = [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    for place, each in enumerate(own):
+        how = (
+            each.kind.name.lower() if each.kind != each.POSITIONAL_OR_KEYWORD else f"place {place}"
+        )
+        default = "" if each.default is each.empty else f"={each.default!r}"
+        yield f"{name}({each.name}{default}) {how}"
+
+
+def members(name, value):
+    if not inspect.isclass(value):
+        yield from parameters(name, value) if inspect.isfunction(value) else [name]
+        return
+    made_by_us = value in (Point, Results, Trace, Random, Firing) or issubclass(value, Exception)
+    yield from [name] if made_by_us else parameters(name, value.__init__)
+    if issubclass(value, Block) and value is not Block:
+        ports = value._ports(
+            value([[0]]) if name.endswith("VectorSource") else value.__new__(value)
+        )
+        for side, kinds in (("in", ports.inputs), ("out", ports.outputs)):
+            yield from (
+                f"{name} {side} {n}: {port}, {kinds[port].label}" for n, port in enumerate(kinds)
+            )
+    fields = (
+        [each.name for each in dataclasses.fields(value)]
+        if value is Point
+        else getattr(value, "_fields", [])
+    )
+    yield from (f"{name}.{field}" for field in fields)
+    for member, each in vars(value).items():
+        inherited = (
+            value is not Block and issubclass(value, Block) and member in (*vars(Block), "work")
+        )
+        if not member.startswith("_") and not inherited:
+            if isinstance(each, property):
+                yield f"{name}.{member}"
+            elif inspect.isfunction(each) or isinstance(each, classmethod):
+                yield from parameters(f"{name}.{member}", getattr(value, member))
+
+
+def public_surface():
+    for room in MAY_IMPORT:
+        package = importlib.import_module(f"harqflow.{room}")
+        for name in package.__all__:
+            yield from members(f"{room}.{name}", getattr(package, name))
+    yield from members("context.random", Random)
+    yield from members("firing", Firing)
+    yield from (
+        f"link {link} {name}={value}"
+        for link, each in DEFAULTS.items()
+        for name, value in each.items()
+    )
+    for name, command in harqflow.commands.items():
+        yield from (
+            f"harqflow {name} {option}" for each in command.params for option in each.opts or [""]
+        )
+
+
+def test_the_public_surface_is_the_recorded_one():
+    assert (
+        sorted(public_surface())
+        == (ROOT / "tests/public_surface.txt").read_text("utf-8").splitlines()
+    )
+
+
+@pytest.mark.parametrize("room", MAY_IMPORT)
+def test_docstring_examples(room):
+    package = importlib.import_module(f"harqflow.{room}")
+    names = [each.name for each in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")]
+    modules = [importlib.import_module(name) for name in names if not name.endswith("__main__")]
+    outcomes = [doctest.testmod(module, extraglobs={"Context": Context}) for module in modules]
+    assert sum(each.attempted for each in outcomes) > 0 == sum(each.failed for each in outcomes)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path):
+    text = page.read_text("utf-8")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    (tmp_path / "page.py").write_text(
+        "\n".join(re.findall(r"```python\n(.*?)```", text, re.S)), "utf-8"
+    )
+    subprocess.run([sys.executable, "page.py"], cwd=tmp_path, check=True)
+
+
+def test_the_generated_pages_are_current():
+    for path, text in runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]().items():
+        assert path.read_text("utf-8") == text, "run python docs/generate.py"
+
+
+@pytest.mark.parametrize(
+    ("words", "printed"),
+    [
+        ("mimo_by_hand.py", r" 6\.00 .* 5\.\d+e-02"),
+        ("custom_block.py", r"3 bits\n.*\n.* \(\+"),
+        ("minllr_floor.py", r"none in round 1\n.*\n.*\n.* to -\d"),
+        ("send_file.py", r"-1 dB: [1-9].*\n8 dB: 0 of"),
+        ("nr_against_outage.py 20", r"(.*gap to outage at 1e-2: \d.*\n){3}"),
+    ],
+)
+def test_examples(words, printed, tmp_path):
+    name, *arguments = words.split()
+    command = [sys.executable, ROOT / "examples" / name, *arguments]
+    assert re.search(printed, subprocess.check_output(command, cwd=tmp_path, text=True))
+
+
+def test_other_processors_and_lane_widths_give_the_same_errors(tmp_path):
+    def errors(**environment):
+        command = [sys.executable, "-m", "harqflow.flowgraphs.cli", "run", "mimo", "--snr", "5"]
+        command += ["--frames", "2000", "--workers", "1", "--json"]
+        return json.loads(subprocess.check_output(command, env=os.environ | environment))[0][
+            "frame_errors"
+        ]
+
+    here = errors()
+    for environment in (
+        {"HARQFLOW_LANES": "16"},
+        {"HARQFLOW_LANES": "8"},
+        {"NUMBA_CPU_NAME": "generic"},
+    ):
+        # Without fused multiply-add, a borderline frame or two may end differently.
+        assert errors(**environment) == pytest.approx(here, abs=3) and here > 200
