@@ -1,6 +1,5 @@
 """The two ends of the retransmission protocol, and the link between them."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -112,17 +111,16 @@ class SoftBuffer(Block):
     @on_lanes
     def work(self, y: Symbols, h: Gains, context: Context) -> tuple[Symbols, Gains]:
         kept, rounds = context._lane_state, self.rounds or 1
-        shapes = self.shapes(y.shape[1:-1], h.shape[1:-1])
         whole("the round", context.round, most=rounds)
-        axes, stacks = (3, 2) if _repeats(self.combining) else (1, 1), []
-        for name, new, shape, axis in zip("yh", (y, h), shapes, axes, strict=True):
-            # Only the rounds received are kept, so that little moves when other frames leave.
-            kept[f"{name}{context.round}"] = new
-            stacks.append(lanes.empty_complex(len(new), *shape))
-            slots = stacks[-1].reshape(math.prod(new.shape[:axis]), rounds, -1).view(np.uint8)
-            for index in range(rounds):
-                part = kept.get(f"{name}{index + 1}")
-                slots[:, index] = 0 if part is None else part.reshape(len(slots), -1).view(np.uint8)
+        kept[f"y{context.round}"], kept[f"h{context.round}"] = y, h
+        stacks: list[Any] = []
+        for name, new, antenna_axis in (("y", y, 3), ("h", h, 2)):
+            parts = [kept.get(f"{name}{number}") for number in range(1, rounds + 1)]
+            if _repeats(self.combining):
+                stacks.append(_joined(parts, new, antenna_axis))
+            else:
+                rows = _joined(parts[: context.round], new, 1)
+                stacks.append(lanes.Leading(rows, rounds * new.shape[1]))
         return stacks[0], stacks[1]
 
 
@@ -179,3 +177,12 @@ class FeedbackLink(Block):
 
 def _repeats(combining: str | None) -> bool:
     return choice("combining", combining or "incremental", COMBININGS) == "chase"
+
+
+def _joined(parts: list[lanes.Packed | None], like: lanes.Packed, axis: int) -> lanes.Packed:
+    """The parts side by side along an axis, with zeros for None."""
+    if len(parts) == 1:
+        return like
+    shape = [length * (len(parts) if own == axis else 1) for own, length in enumerate(like.shape)]
+    joined, silence = lanes.empty_complex(*shape[:-1]), np.broadcast_to(np.complex64(0), like.shape)
+    return np.concatenate([silence if part is None else part for part in parts], axis, out=joined)

@@ -135,10 +135,10 @@ class Scheduler:
     def _fire(self, node: Node, wanted: frozenset[Port], batch: Batch) -> None:
         start = perf_counter()
         lane_work = node.lane_work
-        inputs: dict[str, Any] = {}
+        inputs: dict[str, Any] = self._leading(node, batch)
         for port, edge in node.feeds.items():
             signal = self._fed_back(edge, batch) if edge.feedback else batch.values[edge.source]
-            if signal is not None:
+            if signal is not None and port not in inputs:
                 inputs[port] = signal.packed() if lane_work else signal.plain()
         if node.ports.context:
             inputs[node.ports.context] = self._context(node.name, wanted, batch)
@@ -158,6 +158,17 @@ class Scheduler:
                 values = signal.plain().copy()
                 batch.probe(output, batch.round, batch.iteration, batch.frames, values)
         batch.seconds[node.name] += perf_counter() - start
+
+    @staticmethod
+    def _leading(node: Node, batch: Batch) -> dict[str, Any]:
+        """The inputs that a block takes without their trailing zeros, if one block made them."""
+        if not (node.lane_work and node.block._takes_leading):
+            return {}
+        edges = [node.feeds[port] for port in node.block._takes_leading]
+        if any(edge.feedback or edge.source.block != edges[0].source.block for edge in edges):
+            return {}
+        found = {edge.target.port: batch.values[edge.source].leading for edge in edges}
+        return found if all(found.values()) else {}
 
     def _fed_back(self, edge: Edge, batch: Batch) -> Signal | None:
         if edge in batch.fed_back or edge not in self.plan.first_turn:

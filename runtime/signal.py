@@ -12,16 +12,22 @@ from .ports import Array, Kind
 class Signal:
     """Holds the packed form, the frames-first form or both, and converts only on demand."""
 
-    __slots__ = ("_packed", "_plain", "count", "kind")
+    __slots__ = ("_packed", "_plain", "count", "kind", "leading")
 
     def __init__(
-        self, kind: Kind, count: int, packed: lanes.Packed | None = None, plain: Array | None = None
+        self,
+        kind: Kind,
+        count: int,
+        packed: lanes.Packed | lanes.Leading | None = None,
+        plain: Array | None = None,
     ) -> None:
-        self.kind, self.count, self._packed, self._plain = kind, count, packed, plain
+        self.kind, self.count, self._plain = kind, count, plain
+        self.leading = packed if isinstance(packed, lanes.Leading) else None
+        self._packed = None if isinstance(packed, lanes.Leading) else packed
 
     def packed(self) -> lanes.Packed:
         if self._packed is None:
-            self._packed = lanes.pack(self.plain())
+            self._packed = self.leading.filled() if self.leading else lanes.pack(self.plain())
         return self._packed
 
     def plain(self) -> Array:
@@ -35,6 +41,9 @@ class Signal:
 
     def take(self, frames: NDArray[np.intp]) -> Signal:
         """Only these frames, which are in rising order."""
+        if self.leading:
+            rows = lanes.take(self.leading.rows, frames)
+            return Signal(self.kind, len(frames), self.leading._replace(rows=rows))
         if self._packed is None:
             return Signal(self.kind, len(frames), plain=self.plain()[frames])
         return Signal(self.kind, len(frames), packed=lanes.take(self._packed, frames))

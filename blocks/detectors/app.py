@@ -55,8 +55,9 @@ class AppDetector(Detector):
 
     @on_lanes
     def work(self, y: Symbols, h: Gains, prior: Llr | None = None) -> Llr:
-        group = self._group(*h.shape[2:4])
-        energies = lanes.empty(1 << group.symbols * group.bits)
+        def energies(group: Group) -> lanes.Packed:
+            return lanes.empty(1 << group.symbols * group.bits)
+
         return self._detect(_enumerate, y, h, prior, energies, exact=bool(self.exact))
 
 
@@ -90,7 +91,7 @@ def _enumerate(
     for index in problem.channels(gram):
         _fill_energies(energies, gram, points, group, 0, 0, lane(0.0), [lane(0.0)] * group.unknowns)
         for vector in loop(llr.shape[1]):
-            problem.match(index, vector, matched)
+            problem.match(vector, matched)
             symbols = []
             for symbol in range(group.symbols):
                 bits = range(symbol * group.bits, (symbol + 1) * group.bits)

@@ -15,6 +15,7 @@ from harqflow.runtime.lanes import (
     ComplexArray,
     Lane,
     LaneArray,
+    Leading,
     Packed,
     Table,
     lane,
@@ -60,6 +61,7 @@ class Detector(Block):
     rotation: Rotation | ArrayLike | None = None
     noise: float = 1.0
     inherits = {"modulation": None, "rotation": None}
+    _takes_leading = ("y", "h")
 
     def __post_init__(self) -> None:
         real("noise", self.noise, least=1e-30)
@@ -104,16 +106,18 @@ class Detector(Block):
     def _detect(
         self,
         kernel: Callable[..., None],
-        y: Packed,
-        h: Packed,
+        y: Packed | Leading,
+        h: Packed | Leading,
         prior: Packed | None,
-        *scratch: Packed,
+        scratch: Callable[[Group], Packed],
         **constants: object,
     ) -> Packed:
         """Run a kernel whose first arguments are those of a `Problem`."""
+        blocks = y.total if isinstance(y, Leading) else y.shape[1]
+        y, h = (each.rows if isinstance(each, Leading) else each for each in (y, h))
         group = self._group(*h.shape[2:4])
-        llr = lanes.empty(len(y), *self.shapes(y.shape[1:-1], h.shape[1:-1]))
-        rotations, vectors = len(y) * y.shape[1] // group.spread, y.shape[2] // group.span
+        llr = lanes.empty(len(y), *self.shapes((blocks, *y.shape[2:-1]), (blocks, *h.shape[2:-1])))
+        rotations, vectors = len(y) * blocks // group.spread, y.shape[2] // group.span
         by_vector = llr.reshape(rotations, vectors, -1, lanes.LANES)
         kernel(
             y,
@@ -124,7 +128,7 @@ class Detector(Block):
             self._coordinates,
             np.float32(1 / self.noise),
             lanes.empty_complex(group.spread * group.span * group.rx, group.unknowns),
-            *scratch,
+            scratch(group),
             group=group,
             has_prior=prior is not None,
             **constants,
@@ -149,9 +153,10 @@ class Problem:
         group: Group,
     ) -> None:
         spread, span, rx, tx, symbols, *_ = self.group = group
-        rotations, vectors, _ = llr.shape
-        self.y = y.reshape(rotations, spread, vectors, span * rx)
-        self.h = h.reshape(rotations, spread, rx, tx)
+        # y and h may end after the rotations received so far; the LLRs cover them all.
+        self.received, self.expected = y.shape[1] // spread, llr.shape[0] // y.shape[0]
+        self.y = y.reshape(llr.shape[0], spread, llr.shape[1], span * rx)
+        self.h = h.reshape(llr.shape[0], spread, rx, tx)
         self.dispersion = dispersion.reshape(spread, span, tx, symbols, 2, 2)
         self.columns = columns.reshape(spread, span * rx, group.unknowns)
         self.llr, self.precision = llr, precision
@@ -160,24 +165,26 @@ class Problem:
         """Loops over the channels, filling `gram` for each. Blocks not yet sent get LLRs of 0."""
         entries = self.group.spread * self.group.rx * self.group.tx
         for index in loop(self.llr.shape[0]):
+            self.source = index // self.expected * self.received + index % self.expected
             energy = Cell(lane(0.0))
-            for entry in loop(entries):
-                energy.value += self.h.at(index).reshape(entries)[entry].energy()
+            with when(index % self.expected < self.received):
+                for entry in loop(entries):
+                    energy.value += self.h.at(self.source).reshape(entries)[entry].energy()
             heard = lanes.any_lane(energy.value > 0.0)
             with when(heard):
-                self._fill(index, gram)
+                self._fill(gram)
                 yield index
             with when(~heard):
                 count = self.llr.shape[1] * self.llr.shape[2]
                 for bit in loop(count):
                     self.llr.at(index).reshape(count)[bit] = 0.0
 
-    def _fill(self, index: Lane, gram: LaneArray) -> None:
+    def _fill(self, gram: LaneArray) -> None:
         group = self.group
         rows = group.span * group.rx
         for block in loop(group.spread):
             for row in loop(rows):
-                gains = [self.h[index, block, row % group.rx, a] for a in range(group.tx)]
+                gains = [self.h[self.source, block, row % group.rx, a] for a in range(group.tx)]
                 for j in unrolled(group.unknowns):
                     terms = []
                     for a, gain in enumerate(gains):
@@ -194,12 +201,15 @@ class Problem:
                     product.value += columns[sample, j].dot(columns[sample, k])
                 gram[j, k] = gram[k, j] = product.value * self.precision
 
-    def match(self, index: Lane, vector: Lane, matched: LaneArray) -> None:
+    def match(self, vector: Lane, matched: LaneArray) -> None:
         """matched = Re(Gᴴ·y)/N0."""
         for j in unrolled(self.group.unknowns):
             product = Cell(lane(0.0))
             for block in unrolled(self.group.spread, limit=1):
                 for row in unrolled(self.group.span * self.group.rx, limit=8):
-                    column, sample = self.columns[block, row, j], self.y[index, block, vector, row]
+                    column, sample = (
+                        self.columns[block, row, j],
+                        self.y[self.source, block, vector, row],
+                    )
                     product.value = product.value + column.re * sample.re + column.im * sample.im
             matched[j] = product.value * self.precision

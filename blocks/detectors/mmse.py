@@ -54,8 +54,7 @@ class MmseDetector(Detector):
 
     @on_lanes
     def work(self, y: Symbols, h: Gains, prior: Llr | None = None) -> Llr:
-        unknowns = self._group(*h.shape[2:4]).unknowns
-        return self._detect(_cancel, y, h, prior, lanes.empty(2, unknowns, unknowns))
+        return self._detect(_cancel, y, h, prior, lambda g: lanes.empty(2, g.unknowns, g.unknowns))
 
 
 @kernel
@@ -103,7 +102,7 @@ def _cancel(
         for vector in loop(llr.shape[1]):
             if has_prior:
                 design_filter(index, vector)
-            problem.match(index, vector, residual)
+            problem.match(vector, residual)
             for j in loop(n):
                 residual[j] -= _dot(gram.at(j), mean, n)
             for symbol in loop(group.symbols):

@@ -7,8 +7,9 @@ emits one vector instruction, a Python `for` or `if` is resolved at that time, a
 
 from .arrays import Cell, ComplexArray, LaneArray, Table, local, local_complex, loop, unrolled, when
 from .compiler import kernel
-from .maths import exp, log, log_near_one, soft_min, unit_circle
+from .maths import exp, log, soft_min, unit_circle
 from .packing import (
+    Leading,
     Packed,
     differences,
     empty,
@@ -47,6 +48,7 @@ __all__ = [
     "ComplexArray",
     "Lane",
     "LaneArray",
+    "Leading",
     "Packed",
     "Table",
     "any_lane",
@@ -60,7 +62,6 @@ __all__ = [
     "local",
     "local_complex",
     "log",
-    "log_near_one",
     "loop",
     "maximum",
     "minimum",

@@ -1,10 +1,14 @@
 """Elementary functions on float32 lanes, good to a few units in the last place.
 
-LLVM has no vector libm to call, so each is a range reduction and a Taylor series.
+LLVM has no vector libm to call, so each is a range reduction and a polynomial.
 """
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
 
 from .values import F32, I32, Complex, Lane, maximum, minimum, total, where
 
@@ -14,10 +18,32 @@ _SQRT_HALF_BITS = 0x3F3504F3
 
 
 def _polynomial(x: Lane, coefficients: Sequence[float]) -> Lane:
-    value = x.like(coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        value = value * x + coefficient
-    return value
+    """Even and odd terms apart, which halves the chain of dependent instructions."""
+
+    def horner(terms: Sequence[float]) -> Lane:
+        value = x.like(terms[-1])
+        for term in terms[-2::-1]:
+            value = value * square + term
+        return value
+
+    square = x * x
+    return horner(coefficients[0::2]) + x * horner(coefficients[1::2])
+
+
+def _exp2_slope(x: Any) -> Any:
+    x = x + 1e-30  # one of the points is 0
+    return np.expm1(x * _LN2) / x
+
+
+def _log1p_slope(x: Any) -> Any:
+    return np.log1p(x) / x
+
+
+@functools.cache
+def _fitted(function: Callable[[Any], Any], low: float, high: float, terms: int) -> list[float]:
+    """The polynomial through Chebyshev's points, which is within a hair of the best one."""
+    series = np.polynomial.Chebyshev.interpolate(function, terms - 1, (low, high))
+    return [round(float(c), 12) for c in series.convert(kind=np.polynomial.Polynomial).coef]
 
 
 def exp(x: Lane) -> Lane:
@@ -25,14 +51,8 @@ def exp(x: Lane) -> Lane:
     power = maximum(x, -60.0) * (1 / _LN2)
     rounded = power + _ROUNDER
     fraction = power - (rounded - _ROUNDER)
-    value = _polynomial(fraction, [_LN2**k / math.factorial(k) for k in range(7)])
+    value = _polynomial(fraction, [1.0, *_fitted(_exp2_slope, -0.5, 0.5, 5)])
     return (value.view(I32) + (rounded.view(I32) << 23)).view(F32)
-
-
-def log_near_one(excess: Lane, terms: int = 4) -> Lane:
-    """log(1 + excess) = 2·atanh(s). Four terms serve |excess| up to 0.42, and seven up to 1."""
-    s = excess / (excess + 2.0)
-    return s * _polynomial(s * s, [2 / (2 * k + 1) for k in range(terms)])
 
 
 def log(x: Lane, excess: Lane | None = None) -> Lane:
@@ -42,7 +62,8 @@ def log(x: Lane, excess: Lane | None = None) -> Lane:
     reduced = ((shifted & 0x7FFFFF) + _SQRT_HALF_BITS).view(F32) - 1.0
     if excess is not None:
         reduced = where(exponent.equals(0), excess, reduced)
-    return exponent.astype(F32) * _LN2 + log_near_one(reduced)
+    s = reduced / (reduced + 2.0)  # log(1 + r) = 2·atanh(s)
+    return exponent.astype(F32) * _LN2 + s * _polynomial(s * s, [2 / (2 * k + 1) for k in range(4)])
 
 
 def unit_circle(word: Lane) -> Complex:
@@ -66,5 +87,6 @@ def soft_min(costs: Sequence[Lane], exact: bool) -> Lane:
     if not exact:
         return least
     if len(costs) == 2:
-        return least - log_near_one(exp(-abs(costs[0] - costs[1])), terms=7)
+        odds = exp(-abs(costs[0] - costs[1]))
+        return least - odds * _polynomial(odds, _fitted(_log1p_slope, 0, 1, 8))
     return least - log(total(exp(least - cost) for cost in costs))

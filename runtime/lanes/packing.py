@@ -9,7 +9,7 @@ NumPy may move whole elements of a packed complex array, but not compute with th
 
 import ctypes
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -41,6 +41,22 @@ def zeros(*shape: int, dtype: DTypeLike = np.float32) -> Packed:
     array = empty(*shape, dtype=dtype)
     array.view(np.uint8).fill(0)
     return array
+
+
+class Leading(NamedTuple):
+    """A packed array that is zero after its first rows, such as the rounds received so far.
+
+    The zeros are made only for a block that cannot do without them.
+    """
+
+    rows: Packed
+    total: int
+
+    def filled(self) -> Packed:
+        groups, count, *rest, _ = self.rows.shape
+        whole = empty(groups, self.total, *rest, dtype=self.rows.dtype)
+        whole[:, :count], whole[:, count:] = self.rows, 0
+        return whole
 
 
 def flat(packed: Packed) -> Packed:

@@ -104,7 +104,7 @@ def test_an_edited_module_beside_a_link_never_reuses_counts(tmp_path, use):
         + "def link():\n    return siso().insert('detector', Sign())\n"
     )
     rates = []
-    for sign in ("1", "-1.0"):
+    for sign in ("1", "-1.0", "-1.0"):
         (tmp_path / "tools.py").write_text(f"def sign():\n    return {sign}\n")
         command = [
             *COMMAND[:4],
@@ -118,7 +118,8 @@ def test_an_edited_module_beside_a_link_never_reuses_counts(tmp_path, use):
             "--json",
         ]
         rates.append(json.loads(subprocess.check_output(command, cwd=tmp_path))[0]["fer"])
-    assert rates == [0, 1]
+    assert rates == [0, 1, 1]
+    assert len(read_store(tmp_path / "s")) == 2  # the third process found the second one's counts
 
 
 def stored_frames(store):
