@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from harqflow.runtime import Flowgraph, Point
 from harqflow.runtime.montecarlo.api import run_jobs
@@ -11,11 +11,7 @@ from harqflow.runtime.montecarlo.planning import Curve, make_jobs
 from harqflow.runtime.montecarlo.stopping import StopRule
 
 Request = Mapping[str, tuple[Flowgraph, Iterable[float]]]  # by label: a graph, and its ρ in dB
-
-
-class Measured(NamedTuple):
-    counted: list[Point]  # plain Monte Carlo at every SNR, which is best for the rounds
-    errors: list[Point]  # down to the floor, with `rare` where few errors were counted
+Curves = dict[str, list[Point]]
 
 
 @dataclasses.dataclass
@@ -25,36 +21,38 @@ class Bench:
     workers: int | None
     scheduler: Any
 
-    def curves(self, request: Request, floor: float) -> dict[str, Measured]:
-        frames, enough = (4000, 10) if self.quick else (20_000, 400)
-        counted = self.points(request, StopRule(frames, None, None, None), rare=False)
-        errors = {
-            label: [p for p in curve if p.frame_errors >= enough]
-            for label, curve in counted.items()
-        }
-        sparse = {
-            label: [p for p in curve if p.frame_errors < enough] for label, curve in counted.items()
-        }
-        # One more point of each curve at a time, until the curve has passed the floor.
-        while not self.quick and (
-            wave := {
-                label: (request[label][0], [waiting.pop(0).snr_db])
-                for label, waiting in sparse.items()
-                if waiting and min([1.0, *(point.fer for point in errors[label])]) > floor
-            }
-        ):
-            for label, points in self.rare(wave).items():
-                errors[label] = sorted(errors[label] + points, key=lambda point: point.snr_db)
-        return {label: Measured(counted[label], errors[label]) for label in request}
+    def counted(self, request: Request, frames: int, errors: int | None = None) -> Curves:
+        frames = min(frames // 5, 4000 if errors else 50_000) if self.quick else frames
+        return self._points(request, StopRule(frames, errors, None, None), rare=False)
 
-    def rare(
-        self, request: Request, frames: int = 400_000, precision: float = 0.12
-    ) -> dict[str, list[Point]]:
+    def rare(self, request: Request, frames: int = 400_000, precision: float = 0.12) -> Curves:
         if self.quick:
             frames, precision = 20_000, 0.3
-        return self.points(request, StopRule(frames, None, precision, None), rare=True)
+        return self._points(request, StopRule(frames, None, precision, None), rare=True)
 
-    def points(self, request: Request, rule: StopRule, rare: bool) -> dict[str, list[Point]]:
+    def falling(self, request: Request, frames: int, floor: float) -> Curves:
+        """Error rates that only fall: counted while that is precise, then by `rare`."""
+        enough = 10 if self.quick else frames // 50
+        counted = self.counted(request, frames)
+        curves = {
+            label: [p for p in own if p.frame_errors >= enough] for label, own in counted.items()
+        }
+        waiting = {
+            label: [p.snr_db for p in own if p.frame_errors < enough]
+            for label, own in counted.items()
+        }
+        while not self.quick and (
+            wave := {
+                label: (request[label][0], [snrs_db.pop(0)])
+                for label, snrs_db in waiting.items()
+                if snrs_db and min([1.0, *(point.fer for point in curves[label])]) > floor
+            }
+        ):
+            for label, points in self.rare(wave, precision=2.4 / enough**0.5).items():
+                curves[label] = sorted(curves[label] + points, key=lambda point: point.snr_db)
+        return curves
+
+    def _points(self, request: Request, rule: StopRule, rare: bool) -> Curves:
         jobs = []
         for label, (graph, snrs_db) in request.items():
             curve, points = Curve(label, graph, {}), list(map(float, snrs_db))

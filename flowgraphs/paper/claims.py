@@ -5,11 +5,10 @@ from typing import Any
 
 from harqflow.runtime import Point
 from harqflow.runtime.montecarlo.results import crossing_db
-from harqflow.runtime.montecarlo.stopping import StopRule
 
 from ..coded_links import mimo, siso
 from ..outage_link import outage
-from .bench import Bench, Request
+from .bench import Bench
 from .simulated import deep_curves
 
 
@@ -24,12 +23,6 @@ def markdown(rows: list[dict[str, Any]]) -> str:
         f"| {r['claim']} | {'yes' if r['holds'] else '**no**'} | {r['measured']} |" for r in rows
     ]
     return "\n".join(lines) + "\n"
-
-
-def _counted(bench: Bench, request: Request, frames: int) -> dict[str, list[Point]]:
-    return bench.points(
-        request, StopRule(frames // (10 if bench.quick else 1), None, None, None), False
-    )
 
 
 def _gaps(curves: dict[str, list[Point]], first: str, second: str) -> tuple[float, ...]:
@@ -61,7 +54,7 @@ def _slopes(bench: Bench) -> tuple[str, bool, str]:
 
 def _gain(bench: Bench) -> tuple[str, bool, str]:
     request = {"2": (siso(), range(9, 14)), "4": (siso(rounds=4), range(1, 6))}
-    rho, ebn0 = _gaps(_counted(bench, request, 10**6), "2", "4")
+    rho, ebn0 = _gaps(bench.counted(request, 10**6), "2", "4")
     claim = "L = 4 gains 5 dB on L = 2 at 1e-2 (figure 8)"
     return claim, abs(ebn0 - 5) < 1, f"{ebn0:.1f} dB in Eb/N0, {rho:.1f} dB in ρ"
 
@@ -74,7 +67,7 @@ def _long_term(bench: Bench) -> tuple[str, bool, str]:
             outage(rounds=rounds, fading="long", input="discrete"),
             range(12, 22, 2),
         )
-    curves = _counted(bench, request, 10**6)
+    curves = bench.counted(request, 10**6)
     (rho, ebn0), (_, ideal) = (
         _gaps(curves, "link 2", "link 4"),
         _gaps(curves, "outage 2", "outage 4"),
@@ -90,7 +83,7 @@ def _long_term(bench: Bench) -> tuple[str, bool, str]:
 
 def _max_log(bench: Bench) -> tuple[str, bool, str]:
     request = {name: (mimo(detector=name), [3]) for name in ("maxlog", "exact")}
-    (rough,), (exact,) = _counted(bench, request, 40_000).values()
+    (rough,), (exact,) = bench.counted(request, 40_000).values()
     text = f"{rough.fer:.3f} against {exact.fer:.3f} at ρ = 3 dB"
     return "Max-log loses nothing to speak of (figure 12)", rough.fer < 1.1 * exact.fer, text
 
@@ -117,7 +110,7 @@ def _minllr(bench: Bench) -> tuple[str, bool, str]:
         "two": (mimo(check="minllr", iterations=2), [15]),
         "perfect": (mimo(), [15]),
     }
-    (at_12, at_15), (two,), (perfect,) = _counted(bench, request, 500_000).values()
+    (at_12, at_15), (two,), (perfect,) = bench.counted(request, 500_000).values()
     text = (
         f"With β = 16, {_rate(at_12)} at ρ = 12 dB and {_rate(at_15)} at 15 dB, where perfect "
         f"detection gives {_rate(perfect)}. At 15 dB, {at_15.undetected_rate * at_15.frames:.0f} "

@@ -1,6 +1,5 @@
 """Figures 8 to 15, and the four links down to 40 dB."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from harqflow.runtime.montecarlo.plot import (
 
 from ..coded_links import mimo, siso
 from ..outage_link import outage
-from .bench import Bench
+from .bench import Bench, Curves, Request
 
 FLOOR = 1e-5
 # The link and the fading of each figure of error rates. The next figure has its rounds.
@@ -79,6 +78,21 @@ def _variants(link: str, fading: str, rounds: int, quantity: str) -> dict[str, F
     return {"outage" if quantity == "fer" else "lower bound": bound, **receivers}
 
 
+def _measure(request: Request, quantity: str, bench: Bench) -> Curves:
+    if quantity == "mean_rounds":
+        return bench.counted(request, 20_000)
+    ideal = {label: each for label, each in request.items() if "outage" in label}
+    # MinLLR's curve may rise again, and `rare` cannot make its errors likelier, so count it all.
+    floored = {label: each for label, each in request.items() if "MinLLR" in label}
+    others = {label: each for label, each in request.items() if label not in ideal | floored}
+    curves = bench.falling(ideal, 100_000, FLOOR) | bench.falling(others, 20_000, FLOOR)
+    for label, each in floored.items():
+        curves |= bench.counted(
+            {label: each}, 2_000_000 if "L = 2" in label else 600_000, errors=400
+        )
+    return curves
+
+
 def _draw_links(panel: Any, number: int, quantity: str, bench: Bench, x: str) -> list[list[Point]]:
     (link, fading), (first, last, step) = _SETUPS[number], _RANGES_DB[number]
     snrs_db = np.arange(first, last + 0.1, step * (2 if bench.quick and link == "mimo" else 1))
@@ -86,17 +100,20 @@ def _draw_links(panel: Any, number: int, quantity: str, bench: Bench, x: str) ->
     for rounds, colour in zip((2, 4), COLOURS, strict=False):
         for receiver, graph in _variants(link, fading, rounds, quantity).items():
             label, marker = f"L = {rounds}, {receiver}", _MARKERS[rounds].get(receiver)
-            request[label] = graph, snrs_db
+            request[label] = (
+                graph,
+                snrs_db if marker or bench.quick else np.arange(first, last + 0.1, step / 2),
+            )
             styles[label] = {
                 "color": colour,
                 "marker": marker,
                 "ls": "--" if marker else "-",
                 "lw": 0.9 if marker else 2.2,
             }
-    curves = []
-    for label, measured in bench.curves(request, FLOOR if quantity == "fer" else math.inf).items():
-        curves.append(measured.errors if quantity == "fer" else measured.counted)
-        draw_curve(panel, curves[-1], x, quantity, label, ms=6, **styles[label])
+    measured = _measure(request, quantity, bench)
+    curves = [measured[label] for label in request]
+    for label, points in zip(request, curves, strict=True):
+        draw_curve(panel, points, x, quantity, label, ms=6, **styles[label])
     if quantity == "fer":
         panel.set_ylim(1e-3 if bench.quick else FLOOR, 1.5)
     antennas = "SISO, BPSK, T = 100" if link == "siso" else "2×2 MIMO, 4QAM, T = 32"

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import sqlite3
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from .law import Law
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"HARQ")
 _TABLES = (
-    "CREATE TABLE points (key TEXT PRIMARY KEY, about TEXT NOT NULL, law TEXT)",
+    "CREATE TABLE points (key TEXT PRIMARY KEY, about TEXT NOT NULL, law BLOB)",
     "CREATE TABLE pieces (key TEXT NOT NULL, first INTEGER NOT NULL, end INTEGER NOT NULL,"
     " counts TEXT NOT NULL, PRIMARY KEY (key, first, end))",
 )
@@ -87,7 +88,14 @@ class Store:
         with self._explained():
             try:
                 yield
-            except (ValueError, KeyError, TypeError, AttributeError, ZeroDivisionError) as error:
+            except (
+                ValueError,
+                KeyError,
+                TypeError,
+                AttributeError,
+                ZeroDivisionError,
+                zlib.error,
+            ) as error:
                 raise ValueError(f"the store {self.path} has a damaged entry ({error})") from None
 
     def open_points(self, points: dict[str, dict[str, Any]]) -> None:
@@ -109,13 +117,13 @@ class Store:
             (text,) = self._database.execute(
                 "SELECT law FROM points WHERE key = ?", (key,)
             ).fetchone()
-            return None if text is None else Law.from_json(json.loads(text))
+            return None if text is None else Law.from_json(json.loads(zlib.decompress(text)))
 
     def add_law(self, key: str, law: Law) -> Law:
         """Returns the law that holds: another run may have stored its own first."""
         self._write(
             "UPDATE points SET law = ? WHERE key = ? AND law IS NULL",
-            [(json.dumps(law.to_json()), key)],
+            [(zlib.compress(json.dumps(law.to_json()).encode()), key)],
         )
         return self.law(key) or law
 
