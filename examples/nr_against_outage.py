@@ -13,8 +13,8 @@ from harqflow.runtime import simulate
 air = {"rounds": 4, "uses": 630, "modulation": "qpsk"}
 links = {
     "NR, incremental redundancy": nr(payload=1008, **air),
-    "NR, Chase combining": nr(payload=1008, combining="chase", **air),
     "the paper's 5,5,7,7 code": siso(**air),
+    "NR, Chase combining": nr(payload=1008, combining="chase", **air),
 }
 ideal = {
     "outage at NR's rate": outage_of(links["NR, incremental redundancy"]),
@@ -26,7 +26,7 @@ results = simulate(links, **options)
 bounds = simulate(ideal, **options | {"errors": 10 * errors, "frames": 10_000 * errors})
 results.plot("nr_against_outage.png", figures=["fer", "throughput"], bounds=bounds)
 
-for label, bound in zip(links, [*bounds.labels[:1], *bounds.labels], strict=True):
+for label, bound in zip(links, [*bounds.labels, bounds.labels[0]], strict=True):
     needed, least = results.required_db(1e-2, label), bounds.required_db(1e-2, bound)
     gap = "too few errors to tell" if None in (needed, least) else f"{needed - least:.1f} dB"
     print(f"{label}, gap to outage at 1e-2: {gap}")
