@@ -20,8 +20,8 @@ from .signal import Signal
 from .wiring import Edge, Port
 
 # A batch should be large enough to hide Python's overhead and small enough to stay in the cache.
-_BATCH_BYTES = 24_000_000
-_MOST_FRAMES = 4096
+_BATCH_BYTES = 32_000_000
+_MOST_FRAMES = 8192
 _WORTH_LEAVING = 0.8  # if more of the frames must stay, moving them costs more than it saves
 
 

@@ -1,5 +1,7 @@
 """Detection by trying every hypothesis."""
 
+from functools import partial
+
 from harqflow.runtime import Gains, Llr, Symbols, lanes
 from harqflow.runtime.block import on_lanes
 from harqflow.runtime.lanes import (
@@ -89,7 +91,7 @@ def _enumerate(
         )
 
     for index in problem.channels(gram):
-        _fill_energies(energies, gram, points, group, 0, 0, lane(0.0), [lane(0.0)] * group.unknowns)
+        _fill_energies(energies, gram, points, group)
         for vector in loop(llr.shape[1]):
             problem.match(vector, matched)
             symbols = []
@@ -101,33 +103,31 @@ def _enumerate(
                 llr[index, vector, bit] = value
 
 
-def _fill_energies(
-    energies: LaneArray,
-    gram: LaneArray,
-    points: Table,
-    group: Group,
-    symbol: int,
-    label: Index,
-    energy: Lane,
-    pull: list[Lane],
-) -> None:
-    """rᵀ·gram·r for every hypothesis, one symbol at a time.
+def _fill_energies(energies: LaneArray, gram: LaneArray, points: Table, group: Group) -> None:
+    """rᵀ·gram·r for every hypothesis: each symbol's energy alone, and the terms between them."""
+    size = 1 << group.bits
 
-    `label` and `energy` are those of the symbols chosen so far, and `pull` is 2·gram·r for them.
-    """
-    if symbol == group.symbols:
-        energies[label] = energy
-        return
-    own = range(symbol * group.parts, (symbol + 1) * group.parts)
-    rows = {(j, k): gram[j, k] for j in own for k in range(own.start, group.unknowns)}
-    for q in unrolled(1 << group.bits, limit=4 if symbol == group.symbols - 1 else 1):
-        r = {j: lane(points[j - own.start, q]) for j in own}
-        added = total(r[j] * (pull[j] + total(rows[j, k] * r[k] for k in own)) for j in own)
-        later = [
-            value + total(rows[j, k] * (r[j] * 2.0) for j in own) if k >= own.stop else value
-            for k, value in enumerate(pull)
-        ]
-        label_so_far = label * (1 << group.bits) + q
-        _fill_energies(
-            energies, gram, points, group, symbol + 1, label_so_far, energy + added, later
-        )
+    def coordinates(symbol: int, q: Index) -> dict[int, Lane]:
+        return {symbol * group.parts + part: lane(points[part, q]) for part in range(group.parts)}
+
+    def energy_alone(symbol: int, q: Index) -> Lane:
+        r = coordinates(symbol, q)
+        return total(r[j] * total(gram[j, k] * r[k] for k in r) for j in r)
+
+    alone = [tabulate(size, partial(energy_alone, symbol)) for symbol in range(group.symbols)]
+
+    def choose(symbol: int, label: Index, energy: Lane, pull: list[Lane]) -> None:
+        """`label` and `energy` are those of the symbols so far, and `pull` is 2·gram·r for them."""
+        if symbol == group.symbols:
+            energies[label] = energy
+            return
+        for q in unrolled(size, limit=4 if symbol == group.symbols - 1 else 1):
+            r = coordinates(symbol, q)
+            added = total([alone[symbol][q], *(r[j] * pull[j] for j in r)])
+            later = [
+                total([value, *(gram[j, k] * (r[j] * 2.0) for j in r if k > max(r))])
+                for k, value in enumerate(pull)
+            ]
+            choose(symbol + 1, label * size + q, energy + added, later)
+
+    choose(0, 0, lane(0.0), [lane(0.0)] * group.unknowns)
