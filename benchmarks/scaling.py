@@ -56,12 +56,12 @@ def main() -> None:
 
     print("\n| link | one worker | two workers | ratio |\n|---|--:|--:|--:|")
     for link, snr_db, frames in ((siso, 10, 20_000_000), (mimo, 12, 2_500_000)):
-        rates = []
-        for workers in (1, 2):
+        best = {1: 0.0, 2: 0.0}  # frames a second, with the time that a worker takes to start
+        for workers in (1, 2, 1, 2):
             start = time.perf_counter()
             simulate(link(), snr_db, frames=frames, workers=workers)
-            rates.append(frames / (time.perf_counter() - start))
-        one, two = rates
+            best[workers] = max(best[workers], frames / (time.perf_counter() - start))
+        one, two = best.values()
         print(f"| `{link.__name__}` | {one:,.0f} | {two:,.0f} | {two / one:.2f} |", flush=True)
 
 

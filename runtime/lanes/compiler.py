@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import multiprocessing
 import sys
 import types
 from collections.abc import Callable
@@ -118,4 +119,6 @@ def _sources(module_name: str) -> str:
 
 @functools.cache
 def _say_compiling() -> None:
-    print("harqflow: compiling kernels for this machine; later runs reuse them", file=sys.stderr)
+    if multiprocessing.parent_process() is None:  # once, and not again from each worker
+        message = "harqflow: compiling kernels for this machine; later runs reuse them"
+        print(message, file=sys.stderr)

@@ -16,6 +16,7 @@ from .fingerprint import Fingerprint, product_digest
 from .job import Job
 
 _ALONE_SECONDS = 0.4  # a run shorter than this is over before another process could help
+_LONG_FRAMES = 300_000  # a run that is sure to need this many starts its helpers at once
 Task = Callable[..., Any]  # takes the Experiment first
 
 
@@ -38,12 +39,14 @@ class Workers:
         return sum(self._eager or future.done() for future in self._warming)
 
     def prepare(self, jobs: list[Job]) -> None:
-        """Called between tasks. Starting late lets helpers find the kernels compiled."""
+        """Called between tasks. Starts the helpers once the run shows itself to be long."""
         if self._pool or self._count == 1 or not jobs:
             return
         self._moments.append(time.monotonic())
         pilots = sum(job.needs_pilot for job in jobs)
-        if not pilots and self._moments[-1] - self._moments[:2][-1] < _ALONE_SECONDS:
+        frames = sum(job.rule.frames - job.frames for job in jobs if not job.rule.watches_errors)
+        lasted = self._moments[-1] - self._moments[:2][-1]
+        if not pilots and frames < _LONG_FRAMES and lasted < _ALONE_SECONDS:
             return
         try:
             for experiment in {job.experiment for job in jobs}:
