@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from harqflow.runtime import Point
+from harqflow.runtime.montecarlo import intervals
 from harqflow.runtime.montecarlo.results import crossing_db
 
 from ..coded_links import mimo, siso
@@ -42,12 +43,12 @@ def _rate(point: Point) -> str:
 
 def _slopes(bench: Bench) -> tuple[str, bool, str]:
     words, holds = [], True
-    for graph, (at_30, at_40) in deep_curves(bench, (30, 40)).values():
-        order = math.log10(at_30.fer / at_40.fer)
-        holds &= abs(order / (graph.diversity or math.nan) - 1) < 0.05
-        words.append(
-            f"{order:.1f}" + " (not resolved)" * (not at_30.resolved or not at_40.resolved)
-        )
+    for graph, points in deep_curves(bench, (30, 40)).values():
+        ends = [(point.fer_low, point.fer_high) for point in points]
+        order, low, high = intervals.slope([-3, -4], ends, [point.fer for point in points])
+        holds &= 0.95 * low < (graph.diversity or math.nan) < 1.05 * high
+        doubt = " (not resolved)" * (not all(point.resolved for point in points))
+        words.append(f"{order:.1f} ± {high - order:.1f}{doubt}")
     claim = "The MDS codes reach (26): slopes 2 and 4 (`siso`), 8 and 16 (`mimo`)"
     return claim, holds, f"{', '.join(words)} between 30 and 40 dB"
 

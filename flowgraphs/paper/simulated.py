@@ -126,7 +126,7 @@ def deep_curves(
 ) -> dict[str, tuple[Flowgraph, list[Point]]]:
     links = {f"{link.__name__}, L = {n}": link(rounds=n) for link in (siso, mimo) for n in (2, 4)}
     request = {label: (graph, snrs_db) for label, graph in links.items()}
-    points = bench.rare(request, frames=2_000_000, precision=0.4)
+    points = bench.rare(request, frames=2_000_000, precision=0.2)
     return {label: (graph, points[label]) for label, graph in links.items()}
 
 
