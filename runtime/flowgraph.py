@@ -141,7 +141,7 @@ class Flowgraph:
     def insert(self, port: str, block: Block | Flowgraph, name: str | None = None) -> Flowgraph:
         """A new graph with a block after an output (for all its readers) or before an input."""
         graph = self._copy()
-        stem = type(block).__name__.lower()
+        stem = (block if isinstance(block, type) else type(block)).__name__.lower()
         names = (stem, *(f"{stem}{n}" for n in range(2, len(self._blocks) + 3)))
         name = name or next(each for each in names if each not in self._blocks)
         graph.add(**{name: block})

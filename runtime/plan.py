@@ -91,10 +91,11 @@ class Plan:
         return float(snr_db) + 0.0  # -0.0 is the same point as 0.0
 
     def bytes_per_frame(self) -> int:
+        """Values are freed once read, so a long chain holds no more than its largest few."""
         sizes = (
             math.prod(s) * np.dtype(self.kinds[p].dtype).itemsize for p, s in self.shapes.items()
         )
-        return max(1, sum(sizes))
+        return max(1, sum(sorted(sizes)[-16:]))
 
     def _node(self, name: str, block: Block) -> Node:
         ports = block._ports()

@@ -88,7 +88,7 @@ def _measure(request: Request, quantity: str, bench: Bench) -> Curves:
     curves = bench.falling(ideal, 100_000, FLOOR) | bench.falling(others, 20_000, FLOOR)
     for label, each in floored.items():
         curves |= bench.counted(
-            {label: each}, 2_000_000 if "L = 2" in label else 600_000, errors=400
+            {label: each}, 2_000_000 if "L = 2" in label else 1_000_000, errors=400
         )
     return curves
 

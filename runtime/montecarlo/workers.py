@@ -105,7 +105,6 @@ class Cluster(Workers):
             raise ValueError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
         self._pool = self._client.get_executor(pure=False)
         self._threads, self._counted = 0, -float("inf")
-        self._futures: list[Future[Any]] = []
 
     @property
     def helpers(self) -> int:
