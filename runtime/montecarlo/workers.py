@@ -31,7 +31,7 @@ class Workers:
         self._warming: list[Future[Any]] = []
         self._parcels: dict[Experiment, bytes] = {}
         self._moments: list[float] = []  # the second is the end of the first task
-        self._eager = False
+        self._eager, self._older_threads = False, set(threading.enumerate())
 
     @property
     def helpers(self) -> int:
@@ -76,6 +76,10 @@ class Workers:
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(kill_workers=True)
+            # loky's feeder thread frees its locks as it ends. If Python exits first, loky warns.
+            for thread in set(threading.enumerate()) - self._older_threads:
+                if thread.name == "QueueFeederThread":
+                    thread.join(0.2)
 
     def _parcel(self, experiment: Experiment) -> bytes:
         if experiment not in self._parcels:
