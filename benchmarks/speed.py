@@ -1,13 +1,15 @@
 """Frames per CPU second on one core, through the real scheduler: speed.py [FOLDER]
 
 FOLDER holds the hand-fused C++ baseline, as `peers.py` with a function `fused`. Without it, only
-our own figures are shown. Both sides run in turn, and each keeps its best of five.
+our own figures are shown. The two sides take 15 turns each, and every figure is a median.
 """
 
+import math
 import runpy
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from harqflow import flowgraphs
@@ -31,21 +33,23 @@ def main(folder: str | None) -> None:
     for link, settings, snr_db, frames in CASES:
         graph = getattr(flowgraphs, link)(**settings)
         simulate(graph, snr_db, frames=2000, workers=1)
-        ours, theirs, other = 0.0, float("nan"), {"mean_rounds": float("nan")}
-        for _ in range(5):
+        ours, theirs, other = [], [], {"mean_rounds": math.nan, "cpu_seconds": math.nan}
+        for _ in range(15):
             start = time.process_time()
             results = simulate(graph, snr_db, frames=frames, workers=1)
             seconds = time.process_time() - start
-            ours = max(ours, frames / seconds)
-            if fused:
-                other = fused(link, settings, snr_db, frames)
-                theirs = max(frames / other["cpu_seconds"], theirs)
+            other = fused(link, settings, snr_db, frames) if fused else other
+            ours.append(frames / seconds)
+            theirs.append(frames / other["cpu_seconds"])
+        # Turn by turn, since the machine's speed drifts.
+        ratio = median(own / baseline for own, baseline in zip(ours, theirs, strict=True))
         profile = results.profile()
         shares = [f"{name} {each / seconds:.0%}" for name, each in list(profile.items())[:4]]
         shares.append(f"between blocks {1 - sum(profile.values()) / seconds:.0%}")
         title = " ".join([f"`{link}`", *(f"{name}={value}" for name, value in settings.items())])
         rounds = f"{results[0].mean_rounds:.3f} / {other['mean_rounds']:.3f}"
-        cells = title, snr_db, f"{ours:,.0f}", f"{theirs:,.0f}", f"{ours / theirs:.2f}", rounds
+        speeds = [f"{median(each):,.0f}" for each in (ours, theirs)]
+        cells = title, snr_db, *speeds, f"{ratio:.2f}", rounds
         print("| " + " | ".join([*map(str, cells), ", ".join(shares)]) + " |", flush=True)
 
 

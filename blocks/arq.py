@@ -39,6 +39,7 @@ class ArqController(Block):
     rounds: int = 2
     combining: str = "incremental"
     outputs = ("bits", "round")
+    _takes_deferred = {"codeword": lanes.Gathered}
 
     def __post_init__(self) -> None:
         whole("rounds", self.rounds, most=MOST_ROUNDS)
@@ -69,8 +70,10 @@ class ArqController(Block):
             return lanes.empty(len(ack), 0, dtype=np.int8), number
         if _repeats(self.combining):
             return codeword, number
-        blocks = codeword.shape[1] // self.rounds
-        return codeword[:, (context.round - 1) * blocks : context.round * blocks].copy(), number
+        stored, places = lanes.Gathered.of(codeword)
+        blocks = len(places) // self.rounds
+        sent = places[(context.round - 1) * blocks : context.round * blocks]
+        return lanes.Gathered(stored, sent).filled(), number
 
 
 class SoftBuffer(Block):

@@ -1,14 +1,14 @@
 """Permutations within each fading block."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from harqflow.runtime import Anything, Block, lanes
+from harqflow.runtime import Anything, Block
 from harqflow.runtime.block import on_lanes, remembered
-from harqflow.runtime.lanes import LaneArray, Packed, Table, kernel, loop
+from harqflow.runtime.lanes import Gathered, Packed
 from harqflow.runtime.ports import Shape
 
 from .settings import choice, fixed_uniform, required, whole
@@ -50,11 +50,11 @@ class _Permuting(Block):
     def _places(self, shape: Shape, inverse: bool) -> NDArray[np.int32]:
         order = self._order(shape).reshape(-1, shape[-1])
         starts = np.arange(len(order))[:, None] * shape[-1]
-        return (starts + (np.argsort(order) if inverse else order)).astype(np.int32).ravel()
+        return (starts + (np.argsort(order) if inverse else order)).astype(np.int32).reshape(shape)
 
     def _permute(self, data: Packed, inverse: bool) -> Packed:
-        shape = data.shape[1:-1]
-        return gather(data, self._places(shape, inverse), shape)
+        """Nothing moves yet: decoders and detectors read through the permutation."""
+        return cast(Packed, Gathered(data, self._places(data.shape[1:-1], inverse)))
 
 
 class Interleaver(_Permuting):
@@ -129,20 +129,3 @@ class Reinterleaver(_Permuting):
     @on_lanes
     def work(self, data: Anything) -> Anything:
         return self._permute(data, inverse=False)
-
-
-def gather(data: Packed, places: NDArray[np.int32], shape: Shape) -> Packed:
-    """Each frame's values at these flat places, in this shape."""
-    gathered = lanes.empty(len(data), *shape, dtype=data.dtype)
-    parts = 1 + (data.dtype.kind == "c")
-    _gather(lanes.planes(data), places, lanes.planes(gathered), parts=parts)
-    return gathered
-
-
-@kernel
-def _gather(data: LaneArray, places: Table, gathered: LaneArray, *, parts: int) -> None:
-    for group in loop(data.shape[0]):
-        for i in loop(places.shape[0]):
-            data.prefetch(group + 1, parts * i)  # the processor cannot foresee a permutation
-            for part in range(parts):
-                gathered[group, parts * i + part] = data[group, parts * places[i] + part]

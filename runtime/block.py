@@ -52,7 +52,7 @@ class Block(metaclass=_Sealing):
     inherits: ClassVar[Mapping[str, Any]] = {}
     work: ClassVar[Callable[..., Any]]
     _takes_its_fields: ClassVar[bool] = True
-    _takes_leading: ClassVar[tuple[str, ...]] = ()  # inputs that may come as `lanes.Leading`
+    _takes_deferred: ClassVar[Mapping[str, type]] = {}  # by input, the `lanes.Deferred` it reads
     _asks_only_wants: ClassVar[bool] = False  # `work` uses nothing else of its context
 
     def __init_subclass__(cls) -> None:
@@ -202,10 +202,8 @@ def on_lanes(work: _Work) -> _Work:
         packed: dict[str, Any] = {name: lanes.pack(array) for name, array in arrays.items()}
         results = work(self, **packed, **({ports.context: context} if ports.context else {}))
 
-        def restore(result: lanes.Packed | lanes.Leading, kind: Kind) -> Array:
-            frames = lanes.unpack(
-                result.filled() if isinstance(result, lanes.Leading) else result, count
-            )
+        def restore(result: lanes.Packed | lanes.Deferred, kind: Kind) -> Array:
+            frames = lanes.unpack(lanes.filled(result), count)
             return frames if kind == ANY else frames.astype(kind.dtype, copy=False)
 
         if len(ports.outputs) == 1:

@@ -20,8 +20,8 @@ from .signal import Signal
 from .wiring import Edge, Port
 
 # A batch should be large enough to hide Python's overhead and small enough to stay in the cache.
-_BATCH_BYTES = 32_000_000
-_MOST_FRAMES = 8192
+_BATCH_BYTES = 64_000_000
+_MOST_FRAMES = 16384
 _WORTH_LEAVING = 0.8  # if more of the frames must stay, moving them costs more than it saves
 
 
@@ -135,11 +135,17 @@ class Scheduler:
     def _fire(self, node: Node, wanted: frozenset[Port], batch: Batch) -> None:
         start = perf_counter()
         lane_work = node.lane_work
-        inputs: dict[str, Any] = self._leading(node, batch)
+        inputs: dict[str, Any] = {}
         for port, edge in node.feeds.items():
             signal = self._fed_back(edge, batch) if edge.feedback else batch.values[edge.source]
-            if signal is not None and port not in inputs:
-                inputs[port] = signal.packed() if lane_work else signal.plain()
+            if signal is None:
+                continue
+            if not lane_work:
+                inputs[port] = signal.plain()
+            elif type(signal.deferred) is node.block._takes_deferred.get(port):
+                inputs[port] = signal.deferred
+            else:
+                inputs[port] = signal.packed()
         if node.ports.context:
             inputs[node.ports.context] = self._context(node.name, wanted, batch)
         try:
@@ -158,17 +164,6 @@ class Scheduler:
                 values = signal.plain().copy()
                 batch.probe(output, batch.round, batch.iteration, batch.frames, values)
         batch.seconds[node.name] += perf_counter() - start
-
-    @staticmethod
-    def _leading(node: Node, batch: Batch) -> dict[str, Any]:
-        """The inputs that a block takes without their trailing zeros, if one block made them."""
-        if not (node.lane_work and node.block._takes_leading):
-            return {}
-        edges = [node.feeds[port] for port in node.block._takes_leading]
-        if any(edge.feedback or edge.source.block != edges[0].source.block for edge in edges):
-            return {}
-        found = {edge.target.port: batch.values[edge.source].leading for edge in edges}
-        return found if all(found.values()) else {}
 
     def _fed_back(self, edge: Edge, batch: Batch) -> Signal | None:
         if edge in batch.fed_back or edge not in self.plan.first_turn:

@@ -12,22 +12,22 @@ from .ports import Array, Kind
 class Signal:
     """Holds the packed form, the frames-first form or both, and converts only on demand."""
 
-    __slots__ = ("_packed", "_plain", "count", "kind", "leading")
+    __slots__ = ("_packed", "_plain", "count", "deferred", "kind")
 
     def __init__(
         self,
         kind: Kind,
         count: int,
-        packed: lanes.Packed | lanes.Leading | None = None,
+        packed: lanes.Packed | lanes.Deferred | None = None,
         plain: Array | None = None,
     ) -> None:
         self.kind, self.count, self._plain = kind, count, plain
-        self.leading = packed if isinstance(packed, lanes.Leading) else None
-        self._packed = None if isinstance(packed, lanes.Leading) else packed
+        self.deferred = packed if isinstance(packed, tuple) else None
+        self._packed = None if isinstance(packed, tuple) else packed
 
     def packed(self) -> lanes.Packed:
         if self._packed is None:
-            self._packed = self.leading.filled() if self.leading else lanes.pack(self.plain())
+            self._packed = self.deferred.filled() if self.deferred else lanes.pack(self.plain())
         return self._packed
 
     def plain(self) -> Array:
@@ -41,21 +41,26 @@ class Signal:
 
     def take(self, frames: NDArray[np.intp]) -> Signal:
         """Only these frames, which are in rising order."""
-        if self.leading:
-            rows = lanes.take(self.leading.rows, frames)
-            return Signal(self.kind, len(frames), self.leading._replace(rows=rows))
+        if self.deferred:
+            stored = lanes.take(self.deferred.stored, frames)
+            return Signal(self.kind, len(frames), self.deferred._replace(stored=stored))
         if self._packed is None:
             return Signal(self.kind, len(frames), plain=self.plain()[frames])
         return Signal(self.kind, len(frames), packed=lanes.take(self._packed, frames))
 
     def differs(self, other: Signal) -> NDArray[np.bool_]:
         """For each frame, whether any bit of its values differs."""
-        return lanes.unpack(lanes.differences(self.packed(), other.packed()), self.count) > 0
+        match self.deferred, other.deferred:
+            case lanes.Gathered(new, places), lanes.Gathered(old, before) if places is before:
+                counts = lanes.differences(new, old, enough=1)
+            case _:
+                counts = lanes.differences(self.packed(), other.packed(), enough=1)
+        return lanes.unpack(counts, self.count) > 0
 
     def copy(self) -> Signal:
-        if self._packed is None:
+        if self._packed is None and not self.deferred:
             return Signal(self.kind, self.count, plain=self.plain().copy())
-        return Signal(self.kind, self.count, packed=self._packed.copy())
+        return Signal(self.kind, self.count, packed=self.packed().copy())
 
     def put(self, frames: NDArray[np.intp], values: Signal) -> None:
         """Overwrite these frames of a fresh `copy`."""

@@ -55,19 +55,21 @@ class BcjrDecoder(TrellisDecoder):
 
     @on_lanes
     def work(self, coded: Llr, context: Context) -> tuple[Bits, Llr, Llr]:
-        trellis, positions = self._code._trellis, self._code._positions(coded.shape[1:-1])
-        steps, groups = len(positions), len(coded)
+        trellis, shape = self._code._trellis, lanes.Gathered.of(coded).places.shape
+        stored, positions = self._located(coded)
+        steps, groups = len(positions), len(stored)
         llr = lanes.empty(groups, steps - trellis.memory)
         bits = lanes.empty(groups, steps - trellis.memory, dtype=np.int8)
-        extrinsic = lanes.empty(*coded.shape[:-1])
+        extrinsic = lanes.empty(groups, *shape)
         _bcjr(
-            lanes.flat(coded),
+            stored,
             positions,
             lanes.empty(steps + 1, trellis.states),
             lanes.empty(2, trellis.states),
             bits,
             llr,
             lanes.flat(extrinsic),
+            self._code._positions(shape),
             context._wants("bits") or context._wants("llr"),
             context._wants("extrinsic"),
             trellis=trellis,
@@ -86,6 +88,7 @@ def _bcjr(
     bits: LaneArray,
     llr: LaneArray,
     extrinsic: LaneArray,
+    targets: Table,
     wants_message: Lane,
     wants_extrinsic: Lane,
     *,
@@ -99,9 +102,7 @@ def _bcjr(
     for group in loop(coded.shape[0]):
         start_in_zero(forward.at(0))
         for step in loop(steps):
-            gamma = branch_costs(
-                trellis, step_costs(coded.at(group), positions.at(step), n, punctured)
-            )
+            gamma = branch_costs(trellis, step_costs(coded, positions, group, step, n, punctured))
             alpha = [forward[step, state] for state in range(states)]
             for state in range(states):
                 entering = [alpha[r % states] + gamma[r] for r in (2 * state, 2 * state + 1)]
@@ -110,7 +111,7 @@ def _bcjr(
 
         start_in_zero(backward.at(steps & 1))
         for step in loop(steps, reverse=True):
-            costs = step_costs(coded.at(group), positions.at(step), n, punctured)
+            costs = step_costs(coded, positions, group, step, n, punctured)
             gamma = branch_costs(trellis, costs)
             beta = [backward[~step & 1, state] for state in range(states)]
             onward = [gamma[r] + beta[r // 2] for r in branches]
@@ -126,8 +127,8 @@ def _bcjr(
                 paths = [forward[step, r % states] + beta[r // 2] for r in branches]
                 by_label = _merged(paths, [trellis.label(r) for r in branches], exact)
                 for i in range(n):
-                    with when(positions[step, i] >= 0):
-                        extrinsic[group, positions[step, i]] = _extrinsic(by_label, costs, i, exact)
+                    with when(targets[step, i] >= 0):
+                        extrinsic[group, targets[step, i]] = _extrinsic(by_label, costs, i, exact)
             renormalise(backward.at(step & 1), step, states)
 
 

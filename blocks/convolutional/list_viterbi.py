@@ -61,13 +61,13 @@ class ListViterbiDecoder(TrellisDecoder):
 
     @on_lanes
     def work(self, coded: Llr) -> tuple[Bits, Bits, Values]:
-        trellis, positions = self._code._trellis, self._code._positions(coded.shape[1:-1])
+        trellis, (coded, positions) = self._code._trellis, self._located(coded)
         steps, groups = len(positions), len(coded)
         candidates = lanes.empty(groups, self.size, steps - trellis.memory, dtype=np.int8)
         costs = lanes.empty(groups, self.size)
         metrics = lanes.empty(2, trellis.states, self.size)
         origins = lanes.empty(steps, trellis.states, self.size, dtype=np.int32)
-        arrays = lanes.flat(coded), positions, metrics, origins, candidates, costs
+        arrays = coded, positions, metrics, origins, candidates, costs
         _list_viterbi(*arrays, trellis=trellis, punctured=0 in self._code._puncture)
         return np.ascontiguousarray(candidates[:, 0]), candidates, costs
 
@@ -91,9 +91,7 @@ def _list_viterbi(
             metrics.reshape(states * size)[entry] = where(entry.equals(0), 0.0, IMPOSSIBLE)
         for step in loop(steps):
             before, after = metrics.at(step & 1), metrics.at(~step & 1)
-            pairs = step_costs(
-                coded.at(group), positions.at(step), len(trellis.generators), punctured
-            )
+            pairs = step_costs(coded, positions, group, step, len(trellis.generators), punctured)
             for index in range(2 * states):
                 branch[index] = label_cost(pairs, trellis.label(index))
             for state in loop(states):

@@ -32,11 +32,11 @@ class ViterbiDecoder(TrellisDecoder):
 
     @on_lanes
     def work(self, coded: Llr) -> Bits:
-        trellis, positions = self._code._trellis, self._code._positions(coded.shape[1:-1])
+        trellis, (coded, positions) = self._code._trellis, self._located(coded)
         bits = lanes.empty(len(coded), len(positions) - trellis.memory, dtype=np.int8)
         decisions = lanes.empty(len(positions), -(-trellis.states // 32), dtype=np.int32)
         metrics, punctured = lanes.empty(2, trellis.states), 0 in self._code._puncture
-        arrays = lanes.flat(coded), positions, metrics, decisions, bits
+        arrays = coded, positions, metrics, decisions, bits
         _viterbi(*arrays, trellis=trellis, punctured=punctured)
         return bits
 
@@ -58,9 +58,7 @@ def _viterbi(
         start_in_zero(metrics.at(0))
         for step in loop(steps):
             before, after = metrics.at(step & 1), metrics.at(~step & 1)
-            costs = step_costs(
-                coded.at(group), positions.at(step), len(trellis.generators), punctured
-            )
+            costs = step_costs(coded, positions, group, step, len(trellis.generators), punctured)
             branch = branch_costs(trellis, costs)
             # One decision bit for each state, 32 to a word.
             decided = [lane(0, I32)] * words

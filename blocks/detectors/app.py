@@ -68,6 +68,7 @@ def _enumerate(
     y: ComplexArray,
     h: ComplexArray,
     prior: LaneArray,
+    places: Table,
     llr: LaneArray,
     dispersion: Table,
     points: Table,
@@ -79,7 +80,7 @@ def _enumerate(
     has_prior: bool,
     exact: bool,
 ) -> None:
-    problem = Problem(y, h, llr, dispersion, precision, columns, group)
+    problem = Problem(y, h, prior, places, llr, dispersion, precision, columns, group)
     gram, matched = local(group.unknowns, group.unknowns), local(group.unknowns)
     size = 1 << group.bits
     points = points.reshape(2, size)
@@ -97,7 +98,7 @@ def _enumerate(
             symbols = []
             for symbol in range(group.symbols):
                 bits = range(symbol * group.bits, (symbol + 1) * group.bits)
-                priors = [prior[index, vector, bit] if has_prior else lane(0.0) for bit in bits]
+                priors = [problem.prior(vector, bit) if has_prior else lane(0.0) for bit in bits]
                 symbols.append(symbol_part(priors, correlation(symbol)))
             for bit, value in enumerate(extrinsics(joined(symbols, is_root=True), energies, exact)):
                 llr[index, vector, bit] = value

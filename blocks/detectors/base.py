@@ -13,6 +13,7 @@ from harqflow.runtime.lanes import (
     Cell,
     Complex,
     ComplexArray,
+    Gathered,
     Lane,
     LaneArray,
     Leading,
@@ -24,6 +25,7 @@ from harqflow.runtime.lanes import (
     unrolled,
     when,
 )
+from harqflow.runtime.lanes.arrays import Index
 from harqflow.runtime.ports import Shape
 
 from ..mapping import bits_per_symbol, constellation, coordinates
@@ -61,7 +63,7 @@ class Detector(Block):
     rotation: Rotation | ArrayLike | None = None
     noise: float = 1.0
     inherits = {"modulation": None, "rotation": None}
-    _takes_leading = ("y", "h")
+    _takes_deferred = {"y": Leading, "h": Leading, "prior": Gathered}
 
     def __post_init__(self) -> None:
         real("noise", self.noise, least=1e-30)
@@ -108,21 +110,22 @@ class Detector(Block):
         kernel: Callable[..., None],
         y: Packed | Leading,
         h: Packed | Leading,
-        prior: Packed | None,
+        prior: Packed | Gathered | None,
         scratch: Callable[[Group], Packed],
         **constants: object,
     ) -> Packed:
         """Run a kernel whose first arguments are those of a `Problem`."""
-        blocks = y.total if isinstance(y, Leading) else y.shape[1]
-        y, h = (each.rows if isinstance(each, Leading) else each for each in (y, h))
+        blocks, y, h = _received(y, h)
         group = self._group(*h.shape[2:4])
         llr = lanes.empty(len(y), *self.shapes((blocks, *y.shape[2:-1]), (blocks, *h.shape[2:-1])))
         rotations, vectors = len(y) * blocks // group.spread, y.shape[2] // group.span
         by_vector = llr.reshape(rotations, vectors, -1, lanes.LANES)
+        priors, places = Gathered.of(llr if prior is None else prior)
         kernel(
             y,
             h,
-            by_vector if prior is None else prior.reshape(by_vector.shape),
+            lanes.flat(priors),
+            places.ravel(),
             by_vector,
             self._rotation(group.tx)._table,
             self._coordinates,
@@ -136,6 +139,14 @@ class Detector(Block):
         return llr
 
 
+def _received(y: Packed | Leading, h: Packed | Leading) -> tuple[int, Packed, Packed]:
+    """The number of blocks, and y and h without those that both say are yet to come."""
+    if isinstance(y, Leading) and isinstance(h, Leading) and y.stored.shape[1] == h.stored.shape[1]:
+        return y.total, y.stored, h.stored
+    y, h = lanes.filled(y), lanes.filled(h)
+    return y.shape[1], y, h
+
+
 class Problem:
     """Inside a kernel: y = G·r + w, where r holds the real parts of a group's symbols.
 
@@ -146,6 +157,8 @@ class Problem:
         self,
         y: ComplexArray,
         h: ComplexArray,
+        priors: LaneArray,
+        places: Table,
         llr: LaneArray,
         dispersion: Table,
         precision: Lane,
@@ -159,15 +172,17 @@ class Problem:
         self.h = h.reshape(llr.shape[0], spread, rx, tx)
         self.dispersion = dispersion.reshape(spread, span, tx, symbols, 2, 2)
         self.columns = columns.reshape(spread, span * rx, group.unknowns)
+        self.priors, self.places = priors, places.reshape(self.expected, *llr.shape[1:])
         self.llr, self.precision = llr, precision
 
     def channels(self, gram: LaneArray) -> Iterator[Lane]:
         """Loops over the channels, filling `gram` for each. Blocks not yet sent get LLRs of 0."""
         entries = self.group.spread * self.group.rx * self.group.tx
         for index in loop(self.llr.shape[0]):
-            self.source = index // self.expected * self.received + index % self.expected
+            self.frames, self.rotation = index // self.expected, index % self.expected
+            self.source = self.frames * self.received + self.rotation
             energy = Cell(lane(0.0))
-            with when(index % self.expected < self.received):
+            with when(self.rotation < self.received):
                 for entry in loop(entries):
                     energy.value += self.h.at(self.source).reshape(entries)[entry].energy()
             heard = lanes.any_lane(energy.value > 0.0)
@@ -200,6 +215,11 @@ class Problem:
                 for sample in unrolled(group.spread * rows):
                     product.value += columns[sample, j].dot(columns[sample, k])
                 gram[j, k] = gram[k, j] = product.value * self.precision
+
+    def prior(self, vector: Index, bit: Index) -> Lane:
+        in_order = (self.rotation * self.llr.shape[1] + vector) * self.llr.shape[2] + bit
+        self.priors.prefetch(self.frames + 1, in_order)
+        return self.priors[self.frames, self.places[self.rotation, vector, bit]]
 
     def match(self, vector: Lane, matched: LaneArray) -> None:
         """matched = Re(Gᴴ·y)/N0."""

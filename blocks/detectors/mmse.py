@@ -62,6 +62,7 @@ def _cancel(
     y: ComplexArray,
     h: ComplexArray,
     prior: LaneArray,
+    places: Table,
     llr: LaneArray,
     dispersion: Table,
     points: Table,
@@ -76,19 +77,20 @@ def _cancel(
     W = (I + 2·Γ·V)⁻¹. The parts J of one symbol then cost rᵀ·P·r − 2·ηᵀ·r, where
     P = W_JJ⁻¹·(W·Γ)_JJ and η = W_JJ⁻¹·(W·(z − Γ·m))_J + P·m_J.
     """
-    problem, n = Problem(y, h, llr, dispersion, precision, columns, group), group.unknowns
+    problem = Problem(y, h, prior, places, llr, dispersion, precision, columns, group)
+    n = group.unknowns
     gram, inverse = (matrices.reshape(2, n, n).at(i) for i in range(2))
     residual, mean, variance = local(n), local(n), local(n)
     size, parts = 1 << group.bits, range(group.parts)
     points = points.reshape(2, size)
 
-    def priors(index: Lane, vector: Lane | int, symbol: Lane) -> list[Lane]:
+    def priors(vector: Lane | int, symbol: Lane) -> list[Lane]:
         bits = [symbol * group.bits + bit for bit in range(group.bits)]
-        return [prior[index, vector, bit] if has_prior else lane(0.0) for bit in bits]
+        return [problem.prior(vector, bit) if has_prior else lane(0.0) for bit in bits]
 
-    def design_filter(index: Lane, vector: Lane | int) -> None:
+    def design_filter(vector: Lane | int) -> None:
         for symbol in loop(group.symbols):
-            for part, moments in enumerate(_moments(priors(index, vector, symbol), points, group)):
+            for part, moments in enumerate(_moments(priors(vector, symbol), points, group)):
                 mean[symbol * group.parts + part], variance[symbol * group.parts + part] = moments
         for j in loop(n):
             for k in unrolled(n):
@@ -98,10 +100,10 @@ def _cancel(
 
     for index in problem.channels(gram):
         if not has_prior:
-            design_filter(index, 0)
+            design_filter(0)
         for vector in loop(llr.shape[1]):
             if has_prior:
-                design_filter(index, vector)
+                design_filter(vector)
             problem.match(vector, residual)
             for j in loop(n):
                 residual[j] -= _dot(gram.at(j), mean, n)
@@ -116,7 +118,7 @@ def _cancel(
                     r = [points[part, q] for part in parts]
                     pulls = [total(p[k][j] * r[k] for k in parts) - eta[j] * 2.0 for j in parts]
                     costs[q] = total(pull * r[j] for j, pull in enumerate(pulls))
-                part = symbol_part(priors(index, vector, symbol), costs)
+                part = symbol_part(priors(vector, symbol), costs)
                 nothing_else = tabulate(size, lambda _: lane(0.0))
                 for bit, value in enumerate(extrinsics(part, nothing_else, exact=False)):
                     llr[index, vector, symbol * group.bits + bit] = value

@@ -13,7 +13,6 @@ from harqflow.runtime.lanes import LaneArray, Table, kernel, loop
 from harqflow.runtime.ports import Shape
 
 from ..costs import bounded
-from ..interleavers import gather
 from ..settings import items, required, whole
 from .code import LdpcCode
 from .nr_code import NrCode
@@ -99,7 +98,7 @@ class RateMatcher(Block):
     @on_lanes
     def work(self, codeword: Bits) -> Bits:
         places = self._selection(codeword.shape[1:-1]).places
-        return gather(codeword, places.ravel(), places.shape)
+        return lanes.Gathered(codeword, places).filled()
 
     def recovery(self, codeword: Shape) -> "RateRecovery":
         """The inverse for codewords of this shape. In a graph, `RateRecovery()` finds it alone."""
@@ -170,9 +169,9 @@ class Rematcher(_Matched):
     @on_lanes
     def work(self, extrinsic: Llr, combined: Llr, llr: Llr) -> Llr:
         places, _ = self._checked(llr.shape[1:-1])
-        prior = gather(combined, places.ravel(), places.shape)
+        prior = lanes.Gathered(combined, places).filled()
         prior -= llr
-        prior += gather(extrinsic, places.ravel(), places.shape)
+        prior += lanes.Gathered(extrinsic, places).filled()
         return prior
 
 

@@ -7,18 +7,16 @@ emits one vector instruction, a Python `for` or `if` is resolved at that time, a
 
 from .arrays import Cell, ComplexArray, LaneArray, Table, local, local_complex, loop, unrolled, when
 from .compiler import kernel
+from .deferred import Deferred, Gathered, Leading, filled
+from .frames import differences, put, take
 from .maths import exp, log, soft_min, unit_circle
 from .packing import (
-    Leading,
     Packed,
-    differences,
     empty,
     empty_complex,
     flat,
     pack,
     planes,
-    put,
-    take,
     unpack,
     zeros,
 )
@@ -46,6 +44,8 @@ __all__ = [
     "Cell",
     "Complex",
     "ComplexArray",
+    "Deferred",
+    "Gathered",
     "Lane",
     "LaneArray",
     "Leading",
@@ -56,6 +56,7 @@ __all__ = [
     "empty",
     "empty_complex",
     "exp",
+    "filled",
     "flat",
     "kernel",
     "lane",

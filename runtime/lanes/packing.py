@@ -9,14 +9,12 @@ NumPy may move whole elements of a packed complex array, but not compute with th
 
 import ctypes
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .arrays import Cell, LaneArray, Table, loop
-from .compiler import kernel
-from .values import I32, LANES, Lane, lane
+from .values import LANES
 
 Packed = NDArray[Any]
 _PACKED_TYPES: dict[str, np.dtype[Any]] = {"b": np.dtype(np.int8), "c": np.dtype(np.complex64)}
@@ -41,22 +39,6 @@ def zeros(*shape: int, dtype: DTypeLike = np.float32) -> Packed:
     array = empty(*shape, dtype=dtype)
     array.view(np.uint8).fill(0)
     return array
-
-
-class Leading(NamedTuple):
-    """A packed array that is zero after its first rows, such as the rounds received so far.
-
-    The zeros are made only for a block that cannot do without them.
-    """
-
-    rows: Packed
-    total: int
-
-    def filled(self) -> Packed:
-        groups, count, *rest, _ = self.rows.shape
-        whole = empty(groups, self.total, *rest, dtype=self.rows.dtype)
-        whole[:, :count], whole[:, count:] = self.rows, 0
-        return whole
 
 
 def flat(packed: Packed) -> Packed:
@@ -91,63 +73,3 @@ def unpack(packed: Packed, count: int) -> NDArray[Any]:
         return packed.reshape(-1)[:count]
     frames = np.ascontiguousarray(planes(packed).swapaxes(1, 2)).reshape(-1).view(packed.dtype)
     return frames.reshape(len(packed) * LANES, *packed.shape[1:-1])[:count]
-
-
-def take(packed: Packed, frames: NDArray[np.intp]) -> Packed:
-    """The packed array of just these frames."""
-    frames = _padded(frames)
-    taken = empty(len(frames) // LANES, *packed.shape[1:-1], dtype=packed.dtype)
-    _take(_words(packed), frames, _words(taken))
-    return taken
-
-
-def put(packed: Packed, frames: NDArray[np.intp], values: Packed, count: int) -> None:
-    """Overwrite these frames, of the `count` in `packed`, with those of `values`."""
-    _put(_words(packed), frames, _words(values))
-    if last := count % LANES:
-        planes(packed)[-1, :, last:] = planes(packed)[-1, :, last - 1 : last]
-
-
-def differences(first: Packed, second: Packed) -> Packed:
-    """For each frame, the number of elements whose bits differ."""
-    counts = empty(len(first), dtype=np.int32)
-    _count_differences(_words(first), _words(second), counts)
-    return counts
-
-
-def _words(packed: Packed) -> Packed:
-    """Moving needs only the size of an element, so one kernel serves floats and integers."""
-    real = planes(packed)
-    return real.view(f"i{real.itemsize}")
-
-
-@kernel
-def _take(source: Table, frames: Table, target: Table) -> None:
-    groups, elements, _ = target.shape
-    source, target = (array.reshape(groups, elements, LANES) for array in (source, target))
-    for place in loop(frames.shape[0]):
-        _copy_frame(source, frames[place], target, place)
-
-
-@kernel
-def _put(target: Table, frames: Table, source: Table) -> None:
-    groups, elements, _ = target.shape
-    source, target = (array.reshape(groups, elements, LANES) for array in (source, target))
-    for place in loop(frames.shape[0]):
-        _copy_frame(source, place, target, frames[place])
-
-
-def _copy_frame(source: Table, frame: Lane, target: Table, place: Lane) -> None:
-    for element in loop(source.shape[1]):
-        target[place // LANES, element, place % LANES] = source[
-            frame // LANES, element, frame % LANES
-        ]
-
-
-@kernel
-def _count_differences(first: LaneArray, second: LaneArray, counts: LaneArray) -> None:
-    for group in loop(first.shape[0]):
-        count = Cell(lane(0, I32))
-        for i in loop(first.shape[1]):
-            count.value += first[group, i].differs(second[group, i]).astype(I32)
-        counts[group] = count.value

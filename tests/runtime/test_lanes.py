@@ -53,6 +53,14 @@ def test_take_and_put_agree_with_numpy_indexing(count, dtype, random):
     np.testing.assert_array_equal(packed, lanes.pack(data))
 
 
+@given(st.integers(1, 40), st.integers(1, 100), st.integers(1, 100), st.integers(0, 99))
+def test_differences_count_up_to_their_limit(count, length, enough, seed):
+    rng = np.random.default_rng(seed)
+    flips = (rng.random((count, length)) < rng.random((count, 1)) ** 3).astype(np.int8)
+    counts = lanes.differences(lanes.pack(flips), lanes.pack(0 * flips), enough)
+    assert lanes.unpack(counts, count).tolist() == np.minimum(flips.sum(axis=1), enough).tolist()
+
+
 @kernel
 def _generate(words: LaneArray, *, name: str) -> None:
     given = [words[0, i] for i in range(8)]

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from harqflow.blocks import VectorSink, VectorSource
+from harqflow.blocks import ConvolutionalCode, VectorSink, VectorSource
 from harqflow.flowgraphs import mimo, nr, siso
-from harqflow.runtime import Block, BlockError, Context, Flag, Flowgraph, Llr, simulate
+from harqflow.runtime import Anything, Block, BlockError, Context, Flag, Flowgraph, Llr, simulate
 
 
 class Accumulate(Block):
@@ -80,6 +80,32 @@ def test_leaving_an_iteration_loop_early_changes_no_value():
     quick, full = graph.run(300, snr_db=12), graph.run(300, snr_db=12, probes=["detector"])
     np.testing.assert_array_equal(quick["keep"], full["keep"])
     assert len(full.history("detector")) == 20
+
+
+class Through(Block):
+    def work(self, data: Anything) -> Anything:
+        return data
+
+
+@pytest.mark.parametrize(
+    ("build", "ports"),
+    [
+        (lambda: siso(code=ConvolutionalCode("5,7,5", puncture=[1, 1, 1, 1, 1, 0])), []),
+        (lambda: siso(check="distance", blocks=2), []),
+        (lambda: siso(combining="chase"), ["buffer.h"]),
+        (lambda: mimo(rounds=4), ["reinterleaver.data", "buffer.y", "buffer.h"]),
+        (lambda: mimo(detector="mmse", blocks=2, spread=2), ["reinterleaver.data", "buffer.h"]),
+    ],
+)
+def test_reading_through_a_deferred_array_changes_no_value(build, ports):
+    """A NumPy block on an edge makes the runtime lay the values out in full."""
+    graph = laid_out = build().add(keep=Through()).connect("deinterleaver", "keep")
+    for number, port in enumerate(["interleaver.data", "deinterleaver.data", *ports]):
+        laid_out = laid_out.insert(port, Through(), name=f"through{number}")
+    deferred, full = (each.run(70, snr_db=7) for each in (graph, laid_out))
+    np.testing.assert_array_equal(deferred["keep"], full["keep"])
+    np.testing.assert_array_equal(deferred["sink.bit_errors"], full["sink.bit_errors"])
+    assert deferred.rounds.tolist() == full.rounds.tolist() and len(set(full.rounds)) > 1
 
 
 class Faulty(Block):
