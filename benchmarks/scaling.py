@@ -46,6 +46,13 @@ def measure(name: str) -> tuple[float, float]:
     )
 
 
+def wall_seconds(graph: Flowgraph, snr_db: float, frames: int, workers: int) -> float:
+    """With the time that a worker takes to start."""
+    start = time.perf_counter()
+    simulate(graph, snr_db, frames=frames, workers=workers)
+    return time.perf_counter() - start
+
+
 def main() -> None:
     print("| at 10 dB | CPU µs a frame | peak MB |\n|---|--:|--:|")
     for name in SIZES:
@@ -54,15 +61,11 @@ def main() -> None:
                 microseconds, megabytes = pool.submit(measure, name).result()
         print(f"| {name} | {microseconds:.1f} | {megabytes:.0f} |", flush=True)
 
-    print("\n| link | one worker | two workers | ratio |\n|---|--:|--:|--:|")
-    for link, snr_db, frames in ((siso, 10, 20_000_000), (mimo, 12, 2_500_000)):
-        best = {1: 0.0, 2: 0.0}  # frames a second, with the time that a worker takes to start
-        for workers in (1, 2, 1, 2):
-            start = time.perf_counter()
-            simulate(link(), snr_db, frames=frames, workers=workers)
-            best[workers] = max(best[workers], frames / (time.perf_counter() - start))
-        one, two = best.values()
-        print(f"| `{link.__name__}` | {one:,.0f} | {two:,.0f} | {two / one:.2f} |", flush=True)
+    print("\n| link | frames | two workers over one, in three turns |\n|---|--:|---|")
+    for link, snr_db, frames in ((siso, 10, 40_000_000), (mimo, 12, 5_000_000)):
+        turns = [[wall_seconds(link(), snr_db, frames, n) for n in (1, 2)] for _ in range(3)]
+        ratios = ", ".join(f"{one / two:.2f}" for one, two in turns)
+        print(f"| `{link.__name__}` | {frames:,} | {ratios} |", flush=True)
 
 
 if __name__ == "__main__":
