@@ -45,8 +45,8 @@ def _slopes(bench: Bench) -> tuple[str, bool, str]:
     words, holds = [], True
     for graph, points in deep_curves(bench, (30, 40)).values():
         ends = [(point.fer_low, point.fer_high) for point in points]
-        order, low, high = intervals.slope([-3, -4], ends, [point.fer for point in points])
-        holds &= 0.95 * low < (graph.diversity or math.nan) < 1.05 * high
+        order, _, high = intervals.slope([-3, -4], ends, [point.fer for point in points])
+        holds &= abs(order / (graph.diversity or math.nan) - 1) < 0.05
         doubt = " (not resolved)" * (not all(point.resolved for point in points))
         words.append(f"{order:.1f} ± {high - order:.1f}{doubt}")
     claim = "The MDS codes reach (26): slopes 2 and 4 (`siso`), 8 and 16 (`mimo`)"
