@@ -22,8 +22,8 @@ class Signal:
         plain: Array | None = None,
     ) -> None:
         self.kind, self.count, self._plain = kind, count, plain
-        self.deferred = packed if isinstance(packed, tuple) else None
-        self._packed = None if isinstance(packed, tuple) else packed
+        self.deferred = packed if isinstance(packed, lanes.Deferred) else None
+        self._packed = packed if isinstance(packed, np.ndarray) else None
 
     def packed(self) -> lanes.Packed:
         if self._packed is None:

@@ -61,13 +61,13 @@ class ListViterbiDecoder(TrellisDecoder):
 
     @on_lanes
     def work(self, coded: Llr) -> tuple[Bits, Bits, Values]:
-        trellis, (coded, positions) = self._code._trellis, self._located(coded)
-        steps, groups = len(positions), len(coded)
+        trellis, (stored, positions) = self._code._trellis, self._located(coded)
+        steps, groups = len(positions), len(stored)
         candidates = lanes.empty(groups, self.size, steps - trellis.memory, dtype=np.int8)
         costs = lanes.empty(groups, self.size)
         metrics = lanes.empty(2, trellis.states, self.size)
         origins = lanes.empty(steps, trellis.states, self.size, dtype=np.int32)
-        arrays = coded, positions, metrics, origins, candidates, costs
+        arrays = stored, positions, metrics, origins, candidates, costs
         _list_viterbi(*arrays, trellis=trellis, punctured=0 in self._code._puncture)
         return np.ascontiguousarray(candidates[:, 0]), candidates, costs
 

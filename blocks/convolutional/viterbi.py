@@ -32,11 +32,11 @@ class ViterbiDecoder(TrellisDecoder):
 
     @on_lanes
     def work(self, coded: Llr) -> Bits:
-        trellis, (coded, positions) = self._code._trellis, self._located(coded)
-        bits = lanes.empty(len(coded), len(positions) - trellis.memory, dtype=np.int8)
+        trellis, (stored, positions) = self._code._trellis, self._located(coded)
+        bits = lanes.empty(len(stored), len(positions) - trellis.memory, dtype=np.int8)
         decisions = lanes.empty(len(positions), -(-trellis.states // 32), dtype=np.int32)
         metrics, punctured = lanes.empty(2, trellis.states), 0 in self._code._puncture
-        arrays = coded, positions, metrics, decisions, bits
+        arrays = stored, positions, metrics, decisions, bits
         _viterbi(*arrays, trellis=trellis, punctured=punctured)
         return bits
 

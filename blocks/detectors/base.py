@@ -179,8 +179,8 @@ class Problem:
         """Loops over the channels, filling `gram` for each. Blocks not yet sent get LLRs of 0."""
         entries = self.group.spread * self.group.rx * self.group.tx
         for index in loop(self.llr.shape[0]):
-            self.frames, self.rotation = index // self.expected, index % self.expected
-            self.source = self.frames * self.received + self.rotation
+            self.lane_group, self.rotation = index // self.expected, index % self.expected
+            self.source = self.lane_group * self.received + self.rotation
             energy = Cell(lane(0.0))
             with when(self.rotation < self.received):
                 for entry in loop(entries):
@@ -218,8 +218,8 @@ class Problem:
 
     def prior(self, vector: Index, bit: Index) -> Lane:
         in_order = (self.rotation * self.llr.shape[1] + vector) * self.llr.shape[2] + bit
-        self.priors.prefetch(self.frames + 1, in_order)
-        return self.priors[self.frames, self.places[self.rotation, vector, bit]]
+        self.priors.prefetch(self.lane_group + 1, in_order)
+        return self.priors[self.lane_group, self.places[self.rotation, vector, bit]]
 
     def match(self, vector: Lane, matched: LaneArray) -> None:
         """matched = Re(Gᴴ·y)/N0."""
