@@ -121,15 +121,18 @@ class Mapper(Block):
     def work(self, bits: Bits) -> Symbols:
         symbols = lanes.empty(self.shapes(bits.shape), np.complex64)
         width = bits_per_symbol(self._coordinates[0])
-        _map(bits.flat(), self._coordinates, symbols.flat(), width=width)
+        stored, places = lanes.ungathered(bits)
+        _map(stored, places.ravel(), self._coordinates, symbols.flat(), width=width)
         return symbols
 
 
 @kernel
-def _map(bits: LaneArray, points: Table, symbols: ComplexArray, *, width: int) -> None:
-    bits = bits.reshape(symbols.shape[0], width)
-    for i in loop(symbols.shape[0]):
-        label = [bits[i, k].astype(I32) for k in range(width)]
+def _map(
+    bits: LaneArray, places: Table, points: Table, symbols: ComplexArray, *, width: int
+) -> None:
+    places = places.reshape(symbols.shape[0], width)
+    for i in loop(symbols.shape[0], unroll=2):
+        label = [bits[places[i, k]].astype(I32) for k in range(width)]
         symbols[i] = Complex(_select(label, points.at(0)), _select(label, points.at(1)))
 
 

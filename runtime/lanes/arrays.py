@@ -23,8 +23,10 @@ class _Memory:
 
     hidden: tuple[int, ...] = ()  # the trailing axes that make up one element
 
-    def __init__(self, pointer: Any, element: Any, shape: Sequence[Index]) -> None:
-        self.pointer, self.element = pointer, element
+    def __init__(
+        self, pointer: Any, element: Any, shape: Sequence[Index], width: int = LANES
+    ) -> None:
+        self.pointer, self.element, self._width = pointer, element, width
         self.shape = tuple(_index(length) for length in shape)
 
     def _address(self, indices: Indices) -> Any:
@@ -41,21 +43,23 @@ class _Memory:
 
     def at(self, *indices: Index) -> Self:
         """The part of the array under these leading indices."""
-        return type(self)(self._address(indices), self.element, self.shape[len(indices) :])
+        shape = self.shape[len(indices) :]
+        return type(self)(self._address(indices), self.element, shape, self._width)
 
     def reshape(self, *shape: Index) -> Self:
-        return type(self)(self.pointer, self.element, shape)
+        return type(self)(self.pointer, self.element, shape, self._width)
 
     def _vector(self, address: Any, skip: int = 0) -> Any:
         builder = BUILDER.get()
         start = builder.gep(address, [I64(skip * LANES)], inbounds=True)
-        return builder.bitcast(start, ir.VectorType(self.element, LANES).as_pointer())
+        return builder.bitcast(start, ir.VectorType(self.element, self._width).as_pointer())
 
     def _load(self, address: Any, skip: int = 0) -> Lane:
         return Lane(BUILDER.get().load(self._vector(address, skip), align=1))
 
     def _store(self, value: Operand, address: Any, skip: int = 0) -> None:
-        BUILDER.get().store(lane(value, self.element).ir, self._vector(address, skip), align=1)
+        filled = lane(value, self.element).broadcast(self._width)
+        BUILDER.get().store(filled.ir, self._vector(address, skip), align=1)
 
 
 class Table(_Memory):
@@ -95,6 +99,13 @@ class LaneArray(_Memory):
     def lookup(self, index: Lane) -> Lane:
         """For each frame, its own number at its own flat index."""
         return _gather(self, index.astype(I32) * LANES, own_lane=True)
+
+    def abreast(self, count: int) -> LaneArray:
+        """A view in which index i is the elements i to i + count − 1, as one value.
+
+        So narrow numbers fill a register: two of 16 bits, or four of 8.
+        """
+        return LaneArray(self.pointer, self.element, self.shape, count * LANES)
 
 
 class ComplexArray(_Memory):
@@ -156,10 +167,13 @@ class Cell:
         BUILDER.get().store(new.ir, self._address)
 
 
-def loop(count: Index, *, start: Index = 0, reverse: bool = False) -> Iterator[Lane]:
+def loop(
+    count: Index, *, start: Index = 0, reverse: bool = False, unroll: int = 1
+) -> Iterator[Lane]:
     """`for i in loop(n)` emits a loop from `start` to n − 1. Its body is traced once.
 
-    A Python variable assigned in the body does not reach the next turn: use a `Cell`.
+    A Python variable assigned in the body does not reach the next turn: use a `Cell`. `unroll`
+    takes so many turns between two tests, which pays for a body of a few instructions.
     """
     builder, count = BUILDER.get(), _index(count)
     turn = Cell(_index(start))
@@ -171,8 +185,30 @@ def loop(count: Index, *, start: Index = 0, reverse: bool = False) -> Iterator[L
     builder.position_at_end(body)
     yield count - 1 - index + start if reverse else index
     turn.value = index + 1
-    builder.branch(test)
+    back = builder.branch(test)
+    if unroll > 1:
+        back.set_metadata("llvm.loop", _unrolling(builder.module, unroll))
     builder.position_at_end(end)
+
+
+def _unrolling(module: Any, count: int) -> Any:
+    """LLVM knows the hints of a loop by a node that names itself first."""
+    hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.count"), I32(count)])
+    node = ir.values.MDValue(module, [], name=str(len(module.metadata)))
+    node.operands = (node, hint)
+    return node
+
+
+def in_strides(count: Index, stride: int) -> Iterator[tuple[Lane, int]]:
+    """Two loops over 0 to count − 1, which yield an index and the number of elements to take there.
+
+    The first takes `stride` at a time, and the second the rest one by one.
+    """
+    whole = _index(count) // stride
+    for turn in loop(whole, unroll=2):
+        yield turn * stride, stride
+    for index in loop(count, start=whole * stride) if stride > 1 else ():
+        yield index, 1
 
 
 @contextmanager

@@ -7,11 +7,10 @@ with one permutation for every element.
 import functools
 import operator
 
-from .arrays import Cell, LaneArray, Table, loop, repeat_while, when
+from .arrays import Cell, LaneArray, Table, in_strides, loop, repeat_while, when
 from .compiler import kernel
 from .machine import COUNT, FIRST, GROUP
 from .values import (
-    BUILDER,
     I8,
     I32,
     I64,
@@ -158,17 +157,20 @@ def move(source: Table, target: Table, hops: Table, count: Table, in_place: Lane
 
     def take(first: Lane, together: int) -> None:
         picks = [hops.spread(first + n, 0) for n in range(together)]
-        olds = [source.at(hops[first + n, LANES]).reshape(length, LANES) for n in range(together)]
-        new = target.at(hops[first, LANES + 1]).reshape(length, LANES)
-        quads = length // 4 if source.element == I8 and SHUFFLES_BYTES else length.like(0)
-        if source.element == I8 and SHUFFLES_BYTES:
-            _take_bytes(olds, picks, new, quads)
-        for i in loop(length, start=quads * 4):
-            value = new.spread(i, 0).astype(I32) if source.element != I64 else new.spread(i, 0)
-            for old, own in zip(olds, picks, strict=True):
-                lanes = old.spread(i, 0).astype(value.element).permuted(maximum(own, 0))
-                value = where(own >= 0, lanes, value)
-            new.collect(value, i, 0)
+        olds = [_group(source, hops[first + n, LANES]) for n in range(together)]
+        new = _group(target, hops[first, LANES + 1])
+        kept = functools.reduce(operator.and_, (own < 0 for own in picks))
+        for i, abreast in in_strides(length, 4 if source.element == I8 and SHUFFLES_BYTES else 1):
+            if abreast > 1:
+                value = new.abreast(abreast)[i] & -kept.astype(I8)
+                for old, own in zip(olds, picks, strict=True):
+                    value |= old.abreast(abreast)[i].bytes_permuted(own)
+            else:
+                value = new[i] if source.element == I64 else new[i].astype(I32)
+                for old, own in zip(olds, picks, strict=True):
+                    lanes = old[i].astype(value.element).permuted(maximum(own, 0))
+                    value = where(own >= 0, lanes, value)
+            new.abreast(abreast)[i] = value
 
     with repeat_while(lambda: index.value < count[0]):
         first, together = index.value, Cell(length.like(1))
@@ -189,15 +191,5 @@ def move(source: Table, target: Table, hops: Table, count: Table, in_place: Lane
         index.value += together.value
 
 
-def _take_bytes(olds: list[Table], picks: list[Lane], new: Table, quads: Lane) -> None:
-    """Four elements of bytes fill a register, so they move as one."""
-
-    def as_words(table: Table) -> Table:
-        return Table(BUILDER.get().bitcast(table.pointer, I32.as_pointer()), I32, (quads, LANES))
-
-    kept = ~functools.reduce(operator.or_, (lane(-1, I32).bytes_permuted(own) for own in picks))
-    for i in loop(quads):
-        value = as_words(new).spread(i, 0) & kept
-        for old, own in zip(olds, picks, strict=True):
-            value |= as_words(old).spread(i, 0).bytes_permuted(own)
-        as_words(new).collect(value, i, 0)
+def _group(groups: Table, index: Lane) -> LaneArray:
+    return LaneArray(groups.at(index).pointer, groups.element, groups.shape[1:2])

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .arrays import Cell, ComplexArray, LaneArray, Table, loop, repeat_while
+from .arrays import Cell, ComplexArray, LaneArray, Table, in_strides, loop, repeat_while
 from .compiler import kernel
 from .packed import Packed, Shape
 from .tape import current, empty
-from .values import I32, Lane, any_lane, lane, maximum, minimum, where
+from .values import I32, LANES, Lane, any_lane, lane, maximum, minimum, total, where
 
-_STRETCH = 32  # elements compared between two looks at the counts
+_STRETCH = 120  # elements compared between two looks at the counts, which fit in a byte
 
 
 def apply(
@@ -68,15 +68,16 @@ def gather(array: Packed, places: NDArray[Any]) -> Packed:
     gaps = bool((table < 0).any())
     _gather.making(result.words(), array.words(), table, parts=array.parts, gaps=gaps)
     if not gaps:
-        current().gathered[result] = array, table.reshape(places.shape)
+        current().gathered[result.buffer] = array, table
     return result
 
 
 def ungathered(array: Packed) -> tuple[Packed, NDArray[np.int32]]:
     """A flat source and places that give the array, for a kernel to read through a `gather`."""
-    if array in current().gathered:
-        source, places = current().gathered[array]
-        return source.flat(), places
+    source, places = current().gathered.get(array.buffer, (None, None))
+    if source is not None and places is not None and source.dtype == array.dtype:
+        first = array.start // array.parts
+        return source.flat(), places[first : first + array.size].reshape(array.shape)
     return array.flat(), np.arange(array.size, dtype=np.int32).reshape(array.shape)
 
 
@@ -129,11 +130,10 @@ def differences(first: Packed, second: Packed, enough: int = 2**31 - 1) -> Packe
     """For each frame, the number of elements whose bits differ, up to `enough`."""
     if (first.size, first.dtype) != (second.size, second.dtype):
         raise ValueError(f"cannot compare the shapes {first.shape} and {second.shape}")
-    counts, sources = empty((), np.int32), [current().gathered.get(e) for e in (first, second)]
-    if sources[0] and sources[1] and np.array_equal(sources[0][1], sources[1][1]):
-        is_permutation = len(np.unique(sources[0][1])) == first.size
-        if is_permutation and sources[0][0].size == sources[1][0].size == first.size:
-            first, second = sources[0][0], sources[1][0]
+    counts, ((one, places), (other, same)) = empty((), np.int32), map(ungathered, (first, second))
+    is_alike = one.size == other.size == first.size and np.array_equal(places, same)
+    if is_alike and np.bincount(places.ravel()).all() and places.max() == first.size - 1:
+        first, second = one, other  # one permutation of both changes no count
     _count_differences(first.words(), second.words(), enough, counts)
     return counts
 
@@ -154,7 +154,7 @@ def _fill(result: LaneArray, word: Table) -> None:
 
 @kernel
 def _gather(result: LaneArray, source: LaneArray, places: Table, *, parts: int, gaps: bool) -> None:
-    for i in loop(places.shape[0]):
+    for i in loop(places.shape[0], unroll=4):
         place = places[i]
         for part in range(parts):
             value = source[parts * (maximum(place, 0) if gaps else place) + part]
@@ -173,10 +173,13 @@ def _count_differences(
     first: LaneArray, second: LaneArray, enough: Lane, counts: LaneArray
 ) -> None:
     length, count, start = first.shape[0], Cell(lane(0, I32)), Cell(enough.like(0))
+    stride = max(1, 32 // first.element.width)
     with repeat_while(lambda: (start.value < length) & any_lane(count.value < enough)):
-        some = Cell(lane(0, first.element))  # counting in the elements' own width is cheapest
-        for i in loop(minimum(length, start.value + _STRETCH), start=start.value):
-            some.value += first[i].differs(second[i]).astype(first.element)
-        count.value += some.value.astype(I32)
+        # Counting in the elements' own width is cheapest.
+        some = {n: Cell(lane(0, first.element).broadcast(n * LANES)) for n in (1, stride)}
+        for i, n in in_strides(minimum(length - start.value, _STRETCH), stride):
+            a, b = (each.abreast(n)[start.value + i] for each in (first, second))
+            some[n].value += a.differs(b).astype(first.element)
+        count.value += total(e for cell in some.values() for e in cell.value.apart()).astype(I32)
         start.value += _STRETCH
     counts[()] = minimum(count.value, enough)

@@ -95,7 +95,7 @@ class Tape:
     maker: object = field(default_factory=object)
     shared: dict[Hashable, Any] = field(default_factory=dict)
     # How some arrays were made. A kernel that reads through to the source spares their making.
-    gathered: dict[Packed, tuple[Packed, NDArray[np.int32]]] = field(default_factory=dict)
+    gathered: dict[Buffer, tuple[Packed, NDArray[np.int32]]] = field(default_factory=dict)
     padded: dict[Packed, Packed] = field(default_factory=dict)
     _as_rows: dict[Packed, Rows] = field(default_factory=dict)
 

@@ -38,7 +38,11 @@ def has_feature(name: str) -> bool:
 
 FEATURES = _features()
 LANES = _lane_count()
-SHUFFLES_BYTES = LANES == 16 and has_feature("avx512bw")
+_BYTE_SHUFFLE = {
+    16: ("avx512bw", "llvm.x86.avx512.pshuf.b.512"),
+    8: ("avx2", "llvm.x86.avx2.pshuf.b"),
+}[LANES]
+SHUFFLES_BYTES = has_feature(_BYTE_SHUFFLE[0])
 F32, F64 = ir.FloatType(), ir.DoubleType()
 I1, I8, I16, I32, I64 = (ir.IntType(width) for width in (1, 8, 16, 32, 64))
 BUILDER: ContextVar[Any] = ContextVar("builder")
@@ -73,12 +77,16 @@ def _comparison(symbol: str) -> Callable[[Lane, Operand], Lane]:
 
 
 class Lane:
-    """One number for each frame of a group, or one scalar (an index) shared by all of them."""
+    """One number for each frame of a group, or one scalar (an index) shared by all of them.
+
+    A value read from an array's `abreast` view holds several elements of each frame.
+    """
 
     def __init__(self, value: Any, constant: float | None = None) -> None:
         self.ir = value
         self.constant = constant
         self.is_vector = isinstance(value.type, ir.VectorType)
+        self.width: int = value.type.count if self.is_vector else 1
         self.element = value.type.element if self.is_vector else value.type
         self.is_real = not isinstance(self.element, ir.IntType)
 
@@ -108,13 +116,13 @@ class Lane:
         raise TypeError("a Lane has no value while its kernel compiles: use `where` or `when`")
 
     def _shaped(self, element: Any) -> Any:
-        return ir.VectorType(element, LANES) if self.is_vector else element
+        return ir.VectorType(element, self.width) if self.is_vector else element
 
     def like(self, number: float) -> Lane:
         """A constant of this value's type."""
         scalar = ir.Constant(self.element, float(number) if self.is_real else int(number))
         if self.is_vector:
-            return Lane(ir.Constant(self.ir.type, [scalar] * LANES), number)
+            return Lane(ir.Constant(self.ir.type, [scalar] * self.width), number)
         return Lane(scalar, number)
 
     def astype(self, element: Any) -> Lane:
@@ -136,17 +144,25 @@ class Lane:
         """The same bits read as another type of the same width."""
         return Lane(BUILDER.get().bitcast(self.ir, self._shaped(element)))
 
-    def broadcast(self) -> Lane:
-        if self.is_vector:
+    def broadcast(self, width: int = LANES) -> Lane:
+        """A scalar in every lane, or each frame's number for each of its elements abreast."""
+        if self.width >= width:
             return self
-        builder, blank = BUILDER.get(), ir.Constant(ir.VectorType(self.element, LANES), None)
-        first = builder.insert_element(blank, self.ir, I32(0))
-        everywhere = ir.Constant(ir.VectorType(I32, LANES), None)
-        return Lane(builder.shuffle_vector(first, blank, everywhere), self.constant)
+        source = self
+        if not self.is_vector:
+            blank = ir.Constant(ir.VectorType(self.element, LANES), None)
+            source = Lane(BUILDER.get().insert_element(blank, self.ir, I32(0)))
+        repeated = source.shuffled(source, [i % self.width for i in range(width)])
+        return Lane(repeated.ir, self.constant)
+
+    def apart(self) -> list[Lane]:
+        """The elements that lie abreast in this value."""
+        starts = range(0, self.width, LANES)
+        return [self.shuffled(self, range(start, start + LANES)) for start in starts]
 
     def shuffled(self, other: Lane, picks: Sequence[int]) -> Lane:
         """Lane i takes lane picks[i] of this value and the other, laid end to end."""
-        mask = ir.Constant(ir.VectorType(I32, LANES), list(picks))
+        mask = ir.Constant(ir.VectorType(I32, len(picks)), list(picks))
         return Lane(BUILDER.get().shuffle_vector(self.ir, other.ir, mask))
 
     def permuted(self, picks: Lane) -> Lane:
@@ -166,16 +182,11 @@ class Lane:
         return Lane(result)
 
     def bytes_permuted(self, picks: Lane) -> Lane:
-        """In each quarter of these words, byte i takes byte picks[i], or 0 for a pick of −1."""
-        builder, kind = BUILDER.get(), ir.VectorType(I8, 4 * LANES)
-        fourfold = ir.Constant(ir.VectorType(I32, 4 * LANES), list(range(LANES)) * 4)
-        narrow = picks.astype(I8).ir
-        operands = (
-            Lane(builder.bitcast(self.broadcast().ir, kind)),
-            Lane(builder.shuffle_vector(narrow, narrow, fourfold)),
-        )
-        moved = call_intrinsic("llvm.x86.avx512.pshuf.b.512", kind, *operands)
-        return Lane(builder.bitcast(moved.ir, ir.VectorType(I32, LANES)))
+        """Of four bytes abreast: lane i of each takes lane picks[i], or 0 for a pick of −1."""
+        # The instruction picks within runs of 16 bytes, which may hold two elements.
+        starts = [i % 16 // LANES * LANES for i in range(self.width)]
+        picks = picks.astype(I8).broadcast(self.width) | Lane(ir.Constant(self.ir.type, starts))
+        return call_intrinsic(_BYTE_SHUFFLE[1], self.ir.type, self, picks)
 
     def of_lane(self, index: int) -> Lane:
         """One frame's number, as a scalar."""
@@ -207,8 +218,8 @@ def _alike(a: Operand, b: Operand) -> tuple[Lane, Lane]:
         a = b.like(a)
     if a.is_vector != b.is_vector:
         element = a.element if a.is_vector else b.element
-        return lane(a, element), lane(b, element)
-    return a, b
+        a, b = a.astype(element), b.astype(element)
+    return a.broadcast(b.width), b.broadcast(a.width)
 
 
 def call_intrinsic(name: str, result: Any, *operands: Lane) -> Lane:
@@ -220,7 +231,7 @@ def call_intrinsic(name: str, result: Any, *operands: Lane) -> Lane:
 
 
 def _intrinsic(name: str, x: Lane) -> Lane:
-    suffix = (f"v{LANES}" if x.is_vector else "") + x.element.intrinsic_name
+    suffix = (f"v{x.width}" if x.is_vector else "") + x.element.intrinsic_name
     return call_intrinsic(f"llvm.{name}.{suffix}", x.ir.type, x)
 
 
@@ -243,13 +254,17 @@ def plus(a: Lane, b: Lane) -> Lane:
     if "one" not in vars(builder):
         with builder.goto_entry_block():
             builder.one = Lane(builder.load(one)).broadcast()
-    return call_intrinsic(f"llvm.fma.v{LANES}f32", a.ir.type, a, builder.one, b)
+    return call_intrinsic(
+        f"llvm.fma.v{a.width}f32", a.ir.type, a, builder.one.broadcast(a.width), b
+    )
 
 
 def where(condition: Lane, if_true: Operand, if_false: Operand) -> Lane:
     a, b = _alike(if_true, if_false)
     if condition.is_vector:
-        a, b = a.broadcast(), b.broadcast()
+        condition, a, b = (
+            each.broadcast(max(condition.width, a.width)) for each in (condition, a, b)
+        )
     return Lane(BUILDER.get().select(condition.ir, a.ir, b.ir))
 
 
@@ -263,12 +278,13 @@ def maximum(a: Lane, b: Operand) -> Lane:
 
 def any_lane(condition: Lane) -> Lane:
     """A scalar: whether the condition holds for some frame of the group."""
-    return Lane(BUILDER.get().bitcast(condition.ir, ir.IntType(LANES))).differs(0)
+    return Lane(BUILDER.get().bitcast(condition.ir, ir.IntType(condition.width))).differs(0)
 
 
 def count_lanes(condition: Lane) -> Lane:
     """A scalar: in how many lanes the condition holds."""
-    mask = Lane(BUILDER.get().zext(BUILDER.get().bitcast(condition.ir, ir.IntType(LANES)), I64))
+    builder = BUILDER.get()
+    mask = Lane(builder.zext(builder.bitcast(condition.ir, ir.IntType(condition.width)), I64))
     return call_intrinsic("llvm.ctpop.i64", I64, mask)
 
 

@@ -1,12 +1,14 @@
 """The paper's MDS encoder."""
 
-from functools import cached_property
+import functools
+from operator import xor
 from typing import Any
 
 import numpy as np
 
 from harqflow.runtime import Bits, Block, Shape, compiled, lanes
 from harqflow.runtime.lanes import (
+    I8,
     I32,
     Cell,
     Lane,
@@ -16,11 +18,9 @@ from harqflow.runtime.lanes import (
     lane,
     loop,
     when,
-    where,
 )
 
 from ...settings import split_evenly, whole
-from .branches import parity
 from .code import ConvolutionalCode, Trellis, as_code, circular_starts, coded_positions
 
 
@@ -52,7 +52,7 @@ class ConvolutionalEncoder(Block):
         if self.blocks is not None:
             whole("blocks", self.blocks)
 
-    @cached_property
+    @functools.cached_property
     def _code(self) -> ConvolutionalCode:
         return as_code(self.code)
 
@@ -93,21 +93,34 @@ def _encode(
     trellis: Trellis,
 ) -> None:
     length = bits.shape[0]
-    state = Cell(lane(0, I32))
+    positions = positions.reshape(positions.shape[0], len(trellis.generators))
+    zero = lane(0, I8)
+    delays = [Cell(zero) for _ in range(trellis.memory)]  # the oldest bit first
 
-    def shift_in(step: Lane) -> Lane:
-        bit = bits[lanes.minimum(step, length - 1)].astype(I32)
-        feedback = parity(state.value, trellis.input_taps & (trellis.states - 1))
-        register = where(step < length, bit ^ feedback, 0) << trellis.memory | state.value
-        state.value = register >> 1
+    def tapped(register: list[Lane], taps: int) -> Lane:
+        return functools.reduce(xor, (bit for i, bit in enumerate(register) if taps >> i & 1), zero)
+
+    def shift_in(bit: Lane | None) -> list[Lane]:
+        """In the tail, which has no bits, zeros enter the register."""
+        register = [delay.value for delay in delays]
+        register.append(zero if bit is None else bit ^ tapped(register, trellis.input_taps))
+        for delay, newer in zip(delays, register[1:], strict=True):
+            delay.value = newer
         return register
+
+    def send(step: Lane, register: list[Lane]) -> None:
+        for i, generator in enumerate(trellis.generators):
+            with when((position := positions[step, i]) >= 0):
+                codeword[position] = tapped(register, generator) ^ trellis.inverted[i]
 
     if starts is not None:  # a dry run finds the state that the message returns to
         for step in loop(length):
-            shift_in(step)
-        state.value = starts.lookup(state.value)
-    for step in loop(positions.shape[0]):
-        register = shift_in(step)
-        for i, generator in enumerate(trellis.generators):
-            with when((position := positions[step, i]) >= 0):
-                codeword[position] = parity(register, generator) ^ trellis.inverted[i]
+            shift_in(bits[step])
+        places = list(enumerate(delays))
+        start = starts.lookup(sum((d.value.astype(I32) << i for i, d in places), lane(0, I32)))
+        for i, delay in places:
+            delay.value = (start >> i & 1).astype(I8)
+    for step in loop(length, unroll=2):
+        send(step, shift_in(bits[step]))
+    for step in loop(positions.shape[0], start=length):
+        send(step, shift_in(None))
