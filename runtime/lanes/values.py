@@ -206,6 +206,14 @@ def lane(number: Operand, element: Any = F32) -> Lane:
     return Lane(ir.Constant(ir.VectorType(element, LANES), None)).like(number)
 
 
+def joined(values: Sequence[Lane]) -> Lane:
+    """One value with these abreast, in a number that is a power of 2. `apart` undoes it."""
+    if len(values) == 1:
+        return values[0]
+    first, second = joined(values[: len(values) // 2]), joined(values[len(values) // 2 :])
+    return first.shuffled(second, range(2 * first.width))
+
+
 def lane_numbers() -> Lane:
     return Lane(ir.Constant(ir.VectorType(I32, LANES), list(range(LANES))))
 

@@ -10,7 +10,9 @@ from harqflow.runtime.lanes import Packed
 
 from ...settings import choice, partition, real, required, whole
 from .code import LdpcCode
-from .layered import LARGEST_INPUT, decode
+from .fixed_point import LARGEST_INPUT
+from .layered import decode
+from .runs import MESSAGE, runs_of
 
 ALGORITHMS = ("minsum", "spa")
 _MOST_REDONE = 40_000  # coded bits of a frame; with more, a batch has too few groups to close up
@@ -87,19 +89,21 @@ class LdpcDecoder(Block):
     ) -> tuple[Packed, Packed, Packed]:
         code, shape = required("code", self.code, "LdpcEncoder"), coded.shape
         bits, llr = (lanes.empty(self.shapes(shape)[0], kind) for kind in (np.int8, np.float32))
-        extrinsic, (starts, columns) = lanes.empty(shape), code.checks
+        extrinsic = lanes.empty(shape)
+        abreast, starts, columns, leaves = runs_of(code, 32 // self.word_bits)
         word = np.int16 if self.word_bits == 16 else np.float32
+        most_checks = int(np.bincount(code.checks[1]).max())  # of one bit
         decode(
             coded.reshape(-1, code.n),
             partition(code.n, shape[-1:] if shape[-1] == code.n else shape),
             starts,
             columns,
-            code.leaves,
+            leaves,
             code.message_places,
-            lanes.empty((2, code.length), word),
-            lanes.empty(len(columns), word),
-            lanes.empty(len(starts), word),
-            lanes.empty((3, np.diff(starts).max()), word),
+            lanes.empty((2, code.length + abreast), word),
+            lanes.empty((starts[-1, MESSAGE], abreast), word),
+            lanes.empty(leaves.shape, word),
+            lanes.empty((3, np.diff(code.checks[0]).max(), abreast), word),
             np.empty(len(starts), np.int32),
             bits.reshape(-1, code.k),
             llr.reshape(-1, code.k) if wants_llr else None,
@@ -108,7 +112,8 @@ class LdpcDecoder(Block):
             int(self.iterations),
             float(self.scale),
             # So small that no belief can overflow its 16 bits.
-            min(LARGEST_INPUT, (2**15 - 1 - LARGEST_INPUT) // int(np.bincount(columns).max())),
+            min(LARGEST_INPUT, (2**15 - 1 - LARGEST_INPUT) // most_checks),
+            abreast=abreast,
             sum_product=choice("algorithm", self.algorithm, ALGORITHMS) == "spa",
             early_stop=bool(self.early_stop),
         )
