@@ -12,20 +12,37 @@ from harqflow.runtime import compare
 CODE = blocks.NrCode(2, 6)
 
 
-def noisy_words(frames, sigma):
+def noisy_words(frames, sigma, code=CODE):
     rng = np.random.default_rng(0)
-    words = blocks.LdpcEncoder(CODE)(rng.integers(0, 2, (frames, CODE.k)))
+    words = blocks.LdpcEncoder(code)(rng.integers(0, 2, (frames, code.k)))
     return 2 * (1 - 2 * words + sigma * rng.normal(size=words.shape)) / sigma**2
 
 
-def test_fixed_point_min_sum_equals_plain_integer_arithmetic():
-    coded, checks = noisy_words(3, 1.6), CODE.parity_checks().tolil().rows
+def cyclic(length, taps):
+    return blocks.LdpcCode([np.roll(np.isin(range(length), taps), i) * 1 for i in range(length)])
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        CODE,
+        blocks.NrCode(2, 15, k=131),  # fillers change the degree within a layer
+        blocks.NrCode(1, 9),
+        blocks.LdpcCode([[6, 0, 6, 0, 3], [2, 6, 0, 5, -1]], lifting=7),  # wraps beside a start
+        cyclic(15, [0, 1, 3, 7]),  # each check shares a bit with the next
+        cyclic(21, [0, 2, 7, 8, 11]),
+        cyclic(24, [0, 2, 4]),
+        blocks.LdpcCode([np.random.default_rng(i).permutation(40) < 3 + i for i in range(20)]),
+    ],
+    ids=repr,
+)
+def test_fixed_point_min_sum_equals_plain_integer_arithmetic(code):
+    coded, checks = noisy_words(3, 1.6, code), code.parity_checks().tolil().rows
     steps = np.sign(coded) * np.clip(np.floor(abs(coded.astype("f4")) * 16 + 0.5), 1, 2047)
-    _, llr, _ = blocks.LdpcDecoder(CODE, iterations=3, scale=0.75, early_stop=False, word_bits=16)(
-        coded
-    )
+    decoder = blocks.LdpcDecoder(code, iterations=3, scale=0.75, early_stop=False, word_bits=16)
+    _, llr, _ = decoder(coded)
     for own, got in zip(steps, llr, strict=True):
-        belief, messages = np.concatenate([np.zeros(12), own]), [0] * len(checks)
+        belief, messages = np.concatenate([np.zeros(code.length - code.n), own]), [0] * len(checks)
         for _, (index, bits) in itertools.product(range(3), enumerate(checks)):
             incoming = belief[bits] - messages[index]
             others = [np.delete(incoming, i) for i in range(len(bits))]
@@ -36,7 +53,7 @@ def test_fixed_point_min_sum_equals_plain_integer_arithmetic():
                 ]
             )
             belief[bits] = incoming + messages[index]
-        np.testing.assert_array_equal(got * 16, belief[: CODE.k])
+        np.testing.assert_array_equal(got * 16, belief[code.message_positions])
 
 
 @pytest.mark.parametrize("word_bits", [16, 32])
