@@ -60,8 +60,8 @@ def xoshiro(state: list[Cell]) -> Lane:
 
 def _exponential(word: Lane) -> Lane:
     """−log u. Near u = 1 the integer gives 1 − u exactly, which keeps deep fades smooth."""
-    uniform = ((word >> 1).astype(F32) + 0.5) * 2.0**-31
-    excess = ((~word >> 1).astype(F32) + 0.5) * -(2.0**-31)
+    uniform = (word >> 1).astype(F32) * 2.0**-31 + 2.0**-32
+    excess = (word >> 1 ^ 0x7FFFFFFF).astype(F32) * -(2.0**-31) - 2.0**-32
     return -lanes.log(uniform, excess)
 
 
@@ -77,7 +77,7 @@ def _fill(out: LaneArray, frames: LaneArray, counter: Table, skip: Lane, *, law:
     elif law == "bits":
         for i in loop((count + 31) // 32):
             word = Cell(xoshiro(state))
-            for j in loop(lanes.minimum(count, 32 * i + 32), start=32 * i):
+            for j in loop(lanes.minimum(count, 32 * i + 32), start=32 * i, unroll=4):
                 out[j] = word.value & 1
                 word.value = word.value >> 1
     else:

@@ -1,6 +1,5 @@
 """Fires NumPy blocks as a tape runs: their contexts and memory, and checks on their outputs."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..block.context import Context
-from ..block.ports import Array
+from ..block.ports import ANY, Array
 from ..block.random import Frames, Tilt
 from ..errors import BlockError
 from ..graph.edges import Port
@@ -77,13 +76,15 @@ class Run:
 
     def plain_step(
         self, node: Node, moment: Moment, ports: list[str], wanted: list[Port]
-    ) -> Callable[..., list[Array]]:
-        """`fire` for a block with no context that is no channel, in as few steps as may be."""
+    ) -> tuple[Callable[..., list[Array]], Callable[..., object] | None]:
+        """`fire` for a block with no context that is no channel, and the vetting of its outputs."""
         forms = [(port, self.plan.shapes[port], self.plan.dtype(port)) for port in wanted]
-        work, results = node.block.work, node.results
+        is_vetted = all(self.plan.kinds[port] != ANY for port in wanted)
+        work, results, latest = node.block.work, node.results, np.zeros(0, int)
 
         def step(rows: Array, *arrays: Array) -> list[Array]:
-            inputs = dict(zip(ports, arrays, strict=True))
+            nonlocal latest
+            inputs, latest = dict(zip(ports, arrays, strict=True)), rows
             if self.witness:
                 self.witness(node, inputs, None)
             try:
@@ -94,16 +95,21 @@ class Run:
             for port, shape, dtype in forms:
                 values = returned[port]
                 is_ready = (
-                    type(values) is np.ndarray
+                    is_vetted
+                    and type(values) is np.ndarray
                     and values.dtype == dtype
                     and values.shape == (len(rows), *shape)
-                    and dtype.kind == "f"
-                    and not math.isnan(np.minimum.reduce(values, None, initial=0))
+                    and dtype.kind in "fc"
                 )
                 outputs.append(values if is_ready else self._checked(port, values, moment, rows))
             return outputs
 
-        return step
+        def vet(*outputs: Array) -> None:
+            for port, values in zip(wanted, outputs, strict=True):
+                if values.dtype.kind in "fc":
+                    self._checked(port, values, moment, latest)
+
+        return step, vet if is_vetted else None
 
     def call(self, name: str, moment: Moment, rows: Array, action: Callable[[Context], Any]) -> Any:
         """`action` with this block's context. Whatever it raises becomes a `BlockError`."""

@@ -90,8 +90,8 @@ class Stage:
         is_channel = node.name in self.plan.air.channels
         forms = [(self.plan.shapes[port], self.plan.dtype(port)) for port in wanted]
         if not node.ports.context and not is_channel:
-            plain = run.plain_step(node, moment, names, wanted)
-            made = self.tape.call_out(plain, [self.rows, *inputs.values()], forms)
+            plain, vet = run.plain_step(node, moment, names, wanted)
+            made = self.tape.call_out(plain, [self.rows, *inputs.values()], forms, vet)
             return dict(zip(wanted, made, strict=True))
         self.impure.add(node.name)
 

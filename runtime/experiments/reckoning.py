@@ -18,7 +18,7 @@ from ..statistics.point import Accounting
 from ..statistics.sums import exact_moments
 
 _LONGEST_TALLY = 4096
-_COLUMNS_AT_ONCE, _TERMS_AT_ONCE = 24, 1 << 15  # so many stay in the cache while they are added up
+_COLUMNS_AT_ONCE, _TERMS_AT_ONCE = 24, 1 << 20  # so many are held while they are added up
 
 
 class Reckoner:

@@ -10,9 +10,10 @@ from .compiler import ENTRY_TYPE, kernel
 from .values import BUILDER, I64, LANES, Lane, call_intrinsic, minimum, where
 
 # The next step; the run's frames; a full batch; this batch's first frame, the frames of it that
-# are still at work, and the group under way; the clock's ticks; the address of the stop flag.
-STEP, TOTAL, BATCH, FIRST, COUNT, GROUP, TICKS, STOP = range(8)
-REGISTERS = np.zeros(8, np.int64)  # as an argument, it stands for those of the running program
+# are still at work, and the group under way; the clock's ticks; the address of the stop flag;
+# whether a step in NumPy has given a number that no kernel may meet.
+STEP, TOTAL, BATCH, FIRST, COUNT, GROUP, TICKS, STOP, UNSOUND = range(9)
+REGISTERS = np.zeros(9, np.int64)  # as an argument, it stands for those of the running program
 EACH_GROUP, ONCE, PAUSE = range(3)
 _ALWAYS_TIMED, _TIMED_EVERY = 32, 17  # reading the clock costs as much as a small kernel
 _thread = threading.local()
@@ -42,7 +43,7 @@ def execute(registers: Table, steps: Table, calls: Table, ticks: Table) -> None:
     stop = builder.inttoptr(registers[STOP].ir, I64.as_pointer())
 
     def unstopped() -> Lane:
-        return Lane(builder.load_atomic(stop, "monotonic", 8)).equals(0)
+        return (Lane(builder.load_atomic(stop, "monotonic", 8)) | registers[UNSOUND]).equals(0)
 
     with repeat_while(lambda: going.value.differs(0) & unstopped()):
         step = steps.at(registers[STEP])
@@ -65,7 +66,7 @@ def execute(registers: Table, steps: Table, calls: Table, ticks: Table) -> None:
                     now = _clock()
                     ticks[calls[index, 2]] += (now - before.value) * weight
                     before.value = now
-        with when(registers[STEP].equals(steps.shape[0])):
+        with when(registers[STEP].equals(steps.shape[0]) & unstopped()):
             registers[STEP] = began.like(0)
             registers[FIRST] += registers[BATCH]
             registers[COUNT] = minimum(registers[BATCH], registers[TOTAL] - registers[FIRST])

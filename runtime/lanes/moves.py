@@ -5,12 +5,15 @@ with one permutation for every element.
 """
 
 import functools
+import math
 import operator
 
-from .arrays import Cell, LaneArray, Table, in_strides, loop, repeat_while, when
+from .arrays import Cell, Index, LaneArray, Table, in_strides, loop, repeat_while, when
 from .compiler import kernel
-from .machine import COUNT, FIRST, GROUP
+from .machine import COUNT, FIRST, GROUP, UNSOUND
 from .values import (
+    F32,
+    F64,
     I8,
     I32,
     I64,
@@ -36,37 +39,67 @@ def number_frames(places: LaneArray, registers: Table) -> None:
 
 
 @kernel
-def convert(rows: Table, packed: LaneArray, registers: Table, whole: Lane, *, packs: bool) -> None:
-    """Transpose a group. Spare lanes take the last frame, and are not given back."""
+def convert(
+    rows: Table,
+    packed: LaneArray,
+    registers: Table,
+    whole: Lane,
+    *,
+    packs: bool,
+    is_short: bool,
+    vets: str,
+) -> None:
+    """Transpose a group. Spare lanes take the last frame, and are not given back.
+
+    A short frame has fewer words than there are lanes. `vets` is NumPy's kind, "f" or "c", of
+    numbers that must be looked at as they are packed.
+    """
     length, start = packed.shape[0], registers[GROUP] * LANES
     last, first = minimum(registers[COUNT] - start, LANES) - 1, start + whole * registers[FIRST]
-    own = [rows.reshape(1, length).at(first + minimum(last, i)) for i in range(LANES)]
-    for square in loop(where(length < LANES, 0, (length + (LANES - 1)) // LANES)):
-        at = minimum(square * LANES, length - LANES)  # the last square overlaps the one before
-        values = [own[i].spread(at) if packs else packed[at + i] for i in range(LANES)]
-        # Rounds yet to come are all zero, and their own transpose.
-        is_zero = ~any_lane(functools.reduce(operator.or_, values).differs(0))
-        for condition, turn in ((is_zero, list), (~is_zero, _transposed)):
-            with when(condition):
-                for i, value in reversed(list(enumerate(turn(list(values))))):
-                    if packs:
-                        packed[at + i] = value
-                    else:
-                        own[i].collect(value, at)
+
+    def row(place: Index) -> Table:
+        return rows.reshape(1, length).at(first + minimum(last, place))
+
+    if not is_short:
+        own = [row(place) for place in range(LANES)]
+        for square in loop((length + (LANES - 1)) // LANES):
+            at = minimum(square * LANES, length - LANES)  # the last overlaps the one before
+            values = [own[i].spread(at) if packs else packed[at + i] for i in range(LANES)]
+            # Rounds yet to come are all zero, and their own transpose.
+            is_zero = ~any_lane(functools.reduce(operator.or_, values).differs(0))
+            for condition, turn in ((is_zero, list), (~is_zero, _transposed)):
+                with when(condition):
+                    if vets and turn is _transposed:
+                        _vet(values, registers, vets == "c")
+                    for i, value in reversed(list(enumerate(turn(list(values))))):
+                        if packs:
+                            packed[at + i] = value
+                        else:
+                            own[i].collect(value, at)
+        return
     is_one_vector = length.equals(1) & last.equals(LANES - 1)
     with when(is_one_vector):
         if packs:
-            packed[0] = own[0].spread(0)
+            packed[0] = row(0).spread(0)
         else:
-            own[0].collect(packed[0], 0)
+            row(0).collect(packed[0], 0)
     numbers = Table(packed.pointer, packed.element, (length, LANES))
-    for element in loop(where((length < LANES) & ~is_one_vector, length, 0)):
+    for element in loop(where(is_one_vector, 0, length)):
         for place in loop(LANES, reverse=True):
-            row = rows.reshape(1, length).at(first + minimum(last, place))
             if packs:
-                numbers[element, place] = row[element]
+                numbers[element, place] = row(place)[element]
             else:
-                row[element] = numbers[element, place]
+                row(place)[element] = numbers[element, place]
+    for element in loop(length) if vets else ():
+        _vet([packed[element]], registers, vets == "c")
+
+
+def _vet(words: list[Lane], registers: Table, finite: bool) -> None:
+    """Halts the program at a NaN, and if the numbers must be `finite`, at an infinity."""
+    numbers = (each.view(F32 if each.element == I32 else F64) for each in words)
+    sound = (abs(each) < math.inf if finite else each.equals(each) for each in numbers)
+    with when(any_lane(~functools.reduce(operator.and_, sound))):
+        registers[UNSOUND] = registers[UNSOUND].like(1)
 
 
 def _transposed(vectors: list[Lane]) -> list[Lane]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from . import machine, moves
 from .compiler import Entry, Kernel, address_of, argument_words
+from .exchange import Arrays, Pause, fitted, row_bytes
 from .linker import Layout, Regroup, Stretch, link
 from .machine import EACH_GROUP, ONCE, PAUSE, REGISTERS, Stopped, stop_flag
 from .packed import Buffer, Packed
@@ -22,7 +23,7 @@ from .values import LANES
 Array = NDArray[Any]
 # A batch should stay in the cache, yet fill its groups even after most frames have left. With
 # steps in NumPy it must also be large enough to hide the interpreter.
-_NATIVE, _WITH_NUMPY = (700_000, 256, 4096), (6_000_000, 512, 16384)  # bytes; least, most frames
+_NATIVE, _WITH_NUMPY = (700_000, 256, 4096), (7_000_000, 512, 16384)  # bytes; least, most frames
 _MOST_BYTES, _LARGEST_BATCH = 48_000_000, 16384
 
 
@@ -37,11 +38,11 @@ class Program:
     def __init__(self, tape: Tape, batch: int | None = None) -> None:
         stages = link(tape.steps)
         self._layout, self._given, self._kept = Layout(stages), tape.given, tape.kept
-        self._pauses = [stage for stage in stages if isinstance(stage, Callout)]
+        self._callouts = [stage for stage in stages if isinstance(stage, Callout)]
         self.bytes_per_frame = max(1, self._layout.wide_bytes // LANES) + max(
-            (sum(map(_row_bytes, each.inputs + each.outputs)) for each in self._pauses), default=0
+            (sum(map(row_bytes, each.inputs + each.outputs)) for each in self._callouts), default=0
         )
-        cache, least, most = _WITH_NUMPY if self._pauses else _NATIVE
+        cache, least, most = _WITH_NUMPY if self._callouts else _NATIVE
         fitting = min(max(cache // self.bytes_per_frame, least), most)
         fitting = min(fitting, _MOST_BYTES // self.bytes_per_frame)
         self.batch = batch or max(LANES, fitting // 16 * 16)
@@ -55,15 +56,10 @@ class Program:
                 f"{LANES} frames side by side need {self.bytes / 2**30:,.0f} GiB, and this machine "
                 f"has {_memory() / 2**30:,.0f}: shorten the frame, or use a code with fewer states"
             )
-        last_read = {rows: index for index, each in enumerate(self._pauses) for rows in each.inputs}
-        self._spent = [
-            [rows for rows in each.inputs + each.outputs if last_read.get(rows, index) == index]
-            for index, each in enumerate(self._pauses)
-        ]
 
     @property
     def is_native(self) -> bool:
-        return not self._pauses
+        return not self._callouts
 
     @property
     def first(self) -> int:
@@ -75,56 +71,37 @@ class Program:
         size, stop = min(self.batch, count), stop_flag()
         if self._groups * LANES < size:  # memory that no frame touches costs nothing
             self._assemble(-(-max(size, min(self.batch, _LARGEST_BATCH)) // LANES))
-        arrays = {
-            rows: np.ascontiguousarray(array, rows.dtype)
-            for rows, array in zip(self._given, given, strict=True)
-        }
-        arrays |= {rows: np.empty((count, *rows.shape), rows.dtype) for rows in self._kept}
-        for rows, array in arrays.items():
-            self._point(rows, array, count)
-        registers, native = self._registers, 0.0
-        registers[:] = 0, count, size, 0, size, 0, 0, stop.ctypes.data
+        whole = {r: fitted(array, r, count) for r, array in zip(self._given, given, strict=True)}
+        whole |= {rows: np.empty((count, *rows.shape), rows.dtype) for rows in self._kept}
+        for rows in whole.keys() & self._addresses:
+            self._words[self._addresses[rows]] = address_of(whole[rows])
+        registers, native, arrays = self._registers, 0.0, Arrays()
+        registers[:] = 0, count, size, 0, size, 0, 0, stop.ctypes.data, 0
         self._ticks[:] = 0
-        pauses = itertools.cycle(zip(self._pauses, self._spent, strict=True))
-        spent, in_numpy = list[Rows](), dict.fromkeys((each.owner for each in self._pauses), 0.0)
-        while registers[machine.FIRST] < count:
-            pause, now_spent = next(pauses, (None, []))
-            for rows in pause.inputs if pause else ():
-                if rows not in arrays or rows in spent:  # fresh, since a block may keep its inputs
-                    memory = _aligned(size * _row_bytes(rows))
-                    arrays[rows] = np.ndarray((size, *rows.shape), rows.dtype, memory)
-                    self._point(rows, arrays[rows], size)
+        in_numpy = dict.fromkeys((each.owner for each in self._callouts), 0.0)
+        pauses, before = itertools.cycle(self._pauses), None
+        while registers.item(machine.FIRST) < count:
+            if pause := next(pauses, None):
+                pause.prepare(arrays, size)
             start = perf_counter()
             self._execute(self._entry_words_address, 0)
             native += (now := perf_counter()) - start
-            if stop[0]:
+            if stop.item():
                 raise Stopped
-            for rows in spent:  # they have been read, and packed
-                if not pause or rows not in pause.inputs:
-                    arrays.pop(rows, None)
+            if before:
+                if registers.item(machine.UNSOUND):
+                    before.vet()
+                    raise ValueError(f"'{before.callout.owner}' changed an array that it returned")
+                before.outputs = []
             if pause and (present := registers.item(machine.COUNT)) > 0:
-                self._call_out(pause, arrays, present)
-                in_numpy[pause.owner] += perf_counter() - now
-            spent = now_spent
+                pause.call(arrays, present)
+                in_numpy[pause.callout.owner] += perf_counter() - now
+            before = pause
         per_tick = native / max(1, registers[machine.TICKS], self._ticks.sum())
         self.seconds = Counter(in_numpy)
         self.seconds.update(dict(zip(self._owners, (self._ticks * per_tick).tolist(), strict=True)))
         del self.seconds[""]
-        return [arrays[rows] for rows in self._kept]
-
-    def _call_out(self, pause: Callout, arrays: dict[Rows, Array], count: int) -> None:
-        inputs = [arrays[rows][:count] for rows in pause.inputs]
-        for view in inputs:  # several steps may read one array
-            view.setflags(write=False)
-        for rows, made in zip(pause.outputs, pause.function(*inputs), strict=True):
-            arrays[rows] = np.ascontiguousarray(made, rows.dtype)
-            self._point(rows, arrays[rows], count)
-
-    def _point(self, rows: Rows, array: Array, count: int) -> None:
-        if array.shape != (count, *rows.shape):
-            raise ValueError(f"expected shape {(count, *rows.shape)} (got {array.shape})")
-        if rows in self._addresses:
-            self._words[self._addresses[rows]] = address_of(array)
+        return [whole[rows] for rows in self._kept]
 
     def _assemble(self, groups: int) -> None:
         self._groups, self._registers = groups, REGISTERS.copy()
@@ -157,6 +134,10 @@ class Program:
         self._words = np.array(self._listed, np.int64)
         calls = np.array(self._calls, np.int64).reshape(-1, 3)
         calls[:, 1] = self._words.ctypes.data + 8 * calls[:, 1]
+        self._pauses = [
+            Pause(index, self._callouts, self._words, self._addresses)
+            for index in range(len(self._callouts))
+        ]
         self._ticks = np.zeros(len(self._owners), np.int64)
         self._tables = self._registers, np.array(steps, np.int64), calls, self._ticks
         self._entry_words = np.array(argument_words(self._tables), np.int64)
@@ -176,7 +157,10 @@ class Program:
         else:
             words, self._addresses[step.rows] = step.packed.words(), len(self._listed)
             arguments = [np.empty(0, words.dtype), words, self._registers, step.whole]
-            address = moves.convert.address(arguments, {"packs": step.packs})
+            kind = step.packed.dtype.kind
+            vets = kind if step.vets and kind in "fc" else ""
+            how = {"packs": step.packs, "is_short": words.size < LANES, "vets": vets}
+            address = moves.convert.address(arguments, dict(how))
         self._append(address, argument_words(arguments, place), step.owner)
 
     def _compiled(self, call: Call) -> int:
@@ -237,10 +221,6 @@ def _memory() -> float:
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError):  # the system does not say
         return math.inf
-
-
-def _row_bytes(rows: Rows) -> int:
-    return math.prod(rows.shape) * rows.dtype.itemsize
 
 
 def _aligned(size: int) -> NDArray[np.uint8]:

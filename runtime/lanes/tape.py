@@ -48,16 +48,21 @@ class Convert:
     packs: bool
     whole: bool
     owner: str
+    vets: bool = False
 
 
 @dataclass(eq=False)
 class Callout:
-    """A step in NumPy."""
+    """A step in NumPy. `vet` raises if outputs hold a NaN, or a complex number that is infinite.
+
+    Kernels look for those as they pack the outputs, so it is called only if they find one.
+    """
 
     function: NumpyStep
     inputs: list[Rows]
     outputs: list[Rows]
     owner: str
+    vet: Callable[..., object] | None
 
 
 @dataclass(eq=False)
@@ -127,6 +132,7 @@ class Tape:
         function: NumpyStep,
         inputs: Sequence[Packed],
         outputs: Sequence[tuple[Shape, DTypeLike]] = (),
+        vet: Callable[..., object] | None = None,
     ) -> list[Packed]:
         """Have `function` turn read-only arrays into others of these shapes, frames first."""
         for packed in inputs:
@@ -136,8 +142,8 @@ class Tape:
         made = [empty(shape, dtype) for shape, dtype in outputs]
         self._as_rows.update({packed: Rows(packed.shape, packed.dtype) for packed in made})
         rows = [[self._as_rows[packed] for packed in side] for side in (inputs, made)]
-        self.steps.append(Callout(function, rows[0], rows[1], self.owner))
-        self.steps += [Convert(packed, self._as_rows[packed], True, False, "") for packed in made]
+        self.steps.append(Callout(function, rows[0], rows[1], self.owner, vet))
+        self.steps += [Convert(p, self._as_rows[p], True, False, "", bool(vet)) for p in made]
         return made
 
     def rewind(self, length: int) -> None:

@@ -23,7 +23,8 @@ from ..lanes import (
     when,
     where,
 )
-from ..lanes.values import I64, LANES
+from ..lanes.compiler import address_of
+from ..lanes.values import BUILDER, I64, LANES
 
 Moments = tuple[int, Fraction, Fraction, float, float]
 _CHUNK_BITS = 11  # a chunk stays in the cache, and its slices add up within 53 bits
@@ -33,16 +34,28 @@ _SMALL = 2.0**53  # whole numbers whose squares add up to less are summed withou
 
 def exact_moments(columns: Sequence[NDArray[Any]]) -> list[Moments]:
     """For each: its count of non-zeros, its sum, that of its squares, and its extremes with 0."""
-    if all(column.dtype == bool for column in columns):
-        counts = map(np.count_nonzero, columns)
-        return [(int(n), Fraction(int(n)), Fraction(int(n)), 0.0, float(n > 0)) for n in counts]
+    numbers = [_in_vectors(column) for column in columns if column.dtype != bool]
+    summed = iter(_of_numbers(numbers) if numbers else ())
+    return [_of_flags(column) if column.dtype == bool else next(summed) for column in columns]
+
+
+def _of_flags(column: NDArray[np.bool_]) -> Moments:
+    count = int(np.count_nonzero(column))
+    return count, Fraction(count), Fraction(count), 0.0, float(count > 0)
+
+
+def _in_vectors(column: NDArray[Any]) -> NDArray[np.float64]:
+    """The column itself, if the kernel can read it as it is."""
+    spare = -len(column) % LANES
+    return np.ascontiguousarray(np.append(column, np.zeros(spare)) if spare else column, np.float64)
+
+
+def _of_numbers(columns: list[NDArray[np.float64]]) -> list[Moments]:
+    places = np.array([(address_of(column), len(column) // LANES) for column in columns], np.int64)
     chunks = -(-max(map(len, columns)) >> _CHUNK_BITS)
-    table = np.empty((len(columns), -(-max(map(len, columns)) // LANES) * LANES))
-    for row, column in zip(table, columns, strict=True):
-        row[: len(column)], row[len(column) :] = column, 0
     slices = np.empty((len(columns), 2, chunks * _MOST_SLICES + 1))
     used, found = np.zeros((len(columns), 2), np.int64), np.zeros((len(columns), 3))
-    _moments.now(table, np.empty(1 << _CHUNK_BITS), slices, used, found)
+    _moments.now(places, np.empty(1 << _CHUNK_BITS), slices, used, found)
     if not np.abs(found).max() < 1e150:
         raise ValueError(f"a count must be below 1e150 in size (got {np.abs(found).max():g})")
     return [
@@ -54,6 +67,8 @@ def exact_moments(columns: Sequence[NDArray[Any]]) -> list[Moments]:
 
 
 def _added(numbers: NDArray[np.float64]) -> Fraction:
+    if len(numbers) == 1 and (only := numbers.item()).is_integer():
+        return Fraction(int(only))
     ratios = [number.as_integer_ratio() for number in numbers.tolist()]
     below = max([1, *(denominator for _, denominator in ratios)])  # all are powers of two
     above = sum(numerator * (below // own) for numerator, own in ratios)
@@ -61,9 +76,10 @@ def _added(numbers: NDArray[np.float64]) -> Fraction:
 
 
 @kernel
-def _moments(table: Table, rest: Table, slices: Table, used: Table, found: Table) -> None:
-    for column in loop(table.shape[0]):
-        values, vectors = table.at(column), table.shape[1] // LANES
+def _moments(places: Table, rest: Table, slices: Table, used: Table, found: Table) -> None:
+    for column in loop(places.shape[0]):
+        address, vectors = places[column, 0], places[column, 1]
+        values = Table(BUILDER.get().inttoptr(address.ir, F64.as_pointer()), F64, [vectors * LANES])
         events, lowest, highest, total, squares, fraction = (Cell(lane(0.0, F64)) for _ in range(6))
         for i in loop(vectors):
             value = values.spread(i * LANES)

@@ -3,7 +3,17 @@ import pytest
 
 from harqflow.blocks import ConvolutionalCode, VectorSink, VectorSource
 from harqflow.flowgraphs import mimo, nr, siso
-from harqflow.runtime import Anything, Block, BlockError, Context, Flag, Flowgraph, Llr, simulate
+from harqflow.runtime import (
+    Anything,
+    Block,
+    BlockError,
+    Context,
+    Flag,
+    Flowgraph,
+    Llr,
+    Symbols,
+    simulate,
+)
 
 
 class Accumulate(Block):
@@ -139,3 +149,39 @@ def test_a_fault_names_the_block_the_round_and_the_frames(fault, cause):
         BlockError, match=f"'faulty' failed in round 2 at 0 dB on frames {frames}.*{cause}"
     ):
         siso().insert("detector.llr", Faulty(fault)).run(16, snr_db=0)
+
+
+def passing(kind, change):
+    class Passing(Block):
+        def work(self, x: kind) -> kind:
+            return change(x)
+
+    return Passing()
+
+
+@pytest.mark.parametrize("then_numpy", [False, True])
+@pytest.mark.parametrize(("length", "place"), [(1, 0), (7, 3), (16, 0), (37, 36)])
+@pytest.mark.parametrize(
+    ("kind", "number", "cause"),
+    [
+        (Llr, np.nan, "NaN"),
+        (Symbols, complex(0, np.nan), "NaN"),
+        (Symbols, -np.inf, "an infinite value"),
+        (Llr, np.inf, None),
+    ],
+)
+def test_one_unsound_number_is_found(kind, number, cause, length, place, then_numpy):
+    data = np.zeros((50, length), complex if kind is Symbols else float)
+    data[34, place] = 2
+    graph = Flowgraph(
+        source=VectorSource(data),
+        spoiler=passing(kind, lambda x: np.where(x == 2, number, x).astype(x.dtype)),
+        **({"cleaner": passing(kind, np.nan_to_num)} if then_numpy else {}),
+        sink=VectorSink(),
+    )
+    graph.connect(*graph.blocks)
+    if cause is None:
+        assert graph.run(50)["sink"][34, place] > 1e38
+    else:
+        with pytest.raises(BlockError, match=f"'spoiler' failed .* on frames 34: .* holds {cause}"):
+            graph.run(50)

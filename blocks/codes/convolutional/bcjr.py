@@ -8,6 +8,7 @@ from harqflow.runtime.lanes import Lane, LaneArray, Table, kernel, loop, plus, s
 from ...costs import bit_costs, bounded
 from ..paths import IMPOSSIBLE, extrinsic_costs, llr_of, merged
 from .branches import (
+    Metrics,
     TrellisDecoder,
     branch_costs,
     renormalise,
@@ -99,6 +100,7 @@ def _bcjr(
 ) -> None:
     steps, states, n = positions.shape[0], trellis.states, len(trellis.generators)
     forward, backward = forward.reshape(steps + 1, states), backward.reshape(2, states)
+    positions, targets = positions.reshape(steps, n), targets.reshape(steps, n)
     branches = range(2 * states)
     labels = [trellis.label(r) for r in branches]
 
@@ -122,23 +124,28 @@ def _bcjr(
 
     for start in starts(trellis):
         start_in(forward.at(0), start)
+        alphas = Metrics(forward.at(0), trellis)
         for step in loop(steps):
+            before, after = alphas.turn(forward.at(step), forward.at(step + 1))
             costs = step_costs(coded, positions, step, n, punctured)
             gamma = with_prior(branch_costs(trellis, costs), step)
-            alpha = [forward[step, state] for state in range(states)]
+            alpha = [before[state] for state in range(states)]
             for state in range(states):
                 entering = [plus(alpha[r % states], gamma[r]) for r in (2 * state, 2 * state + 1)]
-                forward[step + 1, state] = soft_min(entering, exact)
-            renormalise(forward.at(step + 1), step, trellis)
+                after[state] = soft_min(entering, exact)
+            renormalise(after, step, trellis)
+            alphas.settle(forward.at(step + 1))
 
         start_in(backward.at(steps & 1), start)
+        betas = Metrics(backward.at(steps & 1), trellis)
         for step in loop(steps, reverse=True):
+            before, after = betas.turn(backward.at(~step & 1), backward.at(step & 1))
             costs = step_costs(coded, positions, step, n, punctured)
             gamma = with_prior(branch_costs(trellis, costs), step)
-            beta = [backward[~step & 1, state] for state in range(states)]
+            beta = [before[state] for state in range(states)]
             onward = [plus(gamma[r], beta[r // 2]) for r in branches]
             for state in range(states):
-                backward[step & 1, state] = soft_min(onward[state::states], exact)
+                after[state] = soft_min(onward[state::states], exact)
 
             with when(wants_message.differs(0) & (step < llr.shape[0])):
                 paths = [plus(forward[step, r % states], onward[r]) for r in branches]
@@ -153,4 +160,4 @@ def _bcjr(
                     with when(targets[step, i] >= 0):
                         by_bit, place = extrinsic_costs(by_label, costs, i, exact), targets[step, i]
                         extrinsic[place] = llr_of(over_starts(by_bit, llr.shape[0] + place))
-            renormalise(backward.at(step & 1), step, trellis)
+            renormalise(after, step, trellis)

@@ -15,10 +15,12 @@ from harqflow.runtime.lanes import (
     LaneArray,
     Packed,
     Table,
+    local,
     loop,
     maximum,
     minimum,
     ungathered,
+    unrolled,
     when,
     where,
 )
@@ -27,6 +29,8 @@ from ...costs import bit_costs
 from ...settings import required
 from ..paths import IMPOSSIBLE, label_cost
 from .code import ConvolutionalCode, Trellis, as_code, coded_positions
+
+_MOST_HELD = 8
 
 
 class TrellisDecoder(Block):
@@ -95,7 +99,30 @@ def renormalise(metrics: LaneArray, step: Lane, trellis: Trellis) -> None:
     states = trellis.states
     with when((step & 63).equals(63)):
         least = Cell(metrics[0])
-        for state in loop(states):  # unrolled, it would keep every step's metrics in registers
+        for state in unrolled(states, _MOST_HELD):
             least.value = minimum(least.value, metrics[state])
-        for state in loop(states):
+        for state in unrolled(states, _MOST_HELD):
             metrics[state] -= least.value
+
+
+class Metrics:
+    """The cost of each state from step to step. If they are few, they stay in registers."""
+
+    def __init__(self, initial: LaneArray, trellis: Trellis) -> None:
+        self._held = range(trellis.states if trellis.states <= _MOST_HELD else 0)
+        self._before, self._after = local(_MOST_HELD), local(_MOST_HELD)
+        self.unroll = 2 if self._held else 1
+        for state in self._held:
+            self._after[state] = initial[state]
+
+    def turn(self, before: LaneArray, after: LaneArray) -> tuple[LaneArray, LaneArray]:
+        """Where the costs before and after a step are: in these rows, or in their stand-ins."""
+        for state in self._held:
+            self._before[state] = self._after[state]
+        return (self._before, self._after) if self._held else (before, after)
+
+    def settle(self, after: LaneArray) -> LaneArray:
+        """The row that was given for the latest costs, which now holds them."""
+        for state in self._held:
+            after[state] = self._after[state]
+        return after

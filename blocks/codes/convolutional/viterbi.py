@@ -22,7 +22,15 @@ from harqflow.runtime.lanes import (
 )
 
 from ..paths import IMPOSSIBLE
-from .branches import TrellisDecoder, branch_costs, parity, renormalise, start_in, step_costs
+from .branches import (
+    Metrics,
+    TrellisDecoder,
+    branch_costs,
+    parity,
+    renormalise,
+    start_in,
+    step_costs,
+)
 from .code import Trellis
 
 
@@ -70,12 +78,14 @@ def _viterbi(
     punctured: bool,
 ) -> None:
     steps, states, words = positions.shape[0], trellis.states, -(-trellis.states // 32)
-    metrics = metrics.reshape(3, states)
+    metrics, decisions = metrics.reshape(3, states), decisions.reshape(steps, words)
+    positions = positions.reshape(steps, len(trellis.generators))
 
     def survive() -> LaneArray:
         """From the costs in metrics[0] to those of the best path into each final state."""
-        for step in loop(steps):
-            before, after = metrics.at(step & 1), metrics.at(~step & 1)
+        survivors = Metrics(metrics.at(0), trellis)
+        for step in loop(steps, unroll=survivors.unroll):
+            before, after = survivors.turn(metrics.at(step & 1), metrics.at(~step & 1))
             costs = step_costs(coded, positions, step, len(trellis.generators), punctured)
             branch = branch_costs(trellis, costs)
             # One decision bit for each state, 32 to a word. Signs are shifted into runs of states.
@@ -94,19 +104,24 @@ def _viterbi(
             for index, word in enumerate([runs[1] << run | runs[0]] if 1 < states <= 32 else runs):
                 decisions[step, index] = word
             renormalise(after, step, trellis)
-        return metrics.at(steps & 1)
+        return survivors.settle(metrics.at(steps & 1))
 
     def trace_back(end: Lane, taken: Lane | None) -> None:
         path = Cell(end)
-        for step in loop(steps, reverse=True):
+
+        def back(step: Lane) -> Lane:
             word = decisions[step, 0]
             for index in range(1, words):
                 word = where((path.value >> 5).equals(index), decisions[step, index], word)
             register = path.value << 1 | (word >> (path.value & 31)) & 1
-            with when(step < bits.shape[0]):
-                bit = parity(register, trellis.input_taps).astype(lanes.I8)
-                bits[step] = bit if taken is None else where(taken, bit, bits[step])
             path.value = register & (states - 1)
+            return register
+
+        for step in loop(steps, start=bits.shape[0], reverse=True):
+            back(step)
+        for step in loop(bits.shape[0], reverse=True, unroll=2):
+            bit = parity(back(step), trellis.input_taps).astype(lanes.I8)
+            bits[step] = bit if taken is None else where(taken, bit, bits[step])
 
     if trellis.tailbiting:
         _search_starts(metrics.at(0), metrics.at(2), survive, trace_back)
