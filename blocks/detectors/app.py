@@ -23,6 +23,8 @@ from harqflow.runtime.lanes import (
     where,
 )
 
+from ..costs import CostArray, as_cost
+from ..likelihoods import Likelihood, Likelihoods
 from .base import (
     Detector,
     Group,
@@ -77,18 +79,17 @@ class AppDetector(Detector):
     def work(self, y: Symbols, h: Gains, prior: Llr | None = None, *, context: Context) -> Llr:
         seen, priors = self._observed(y, h), prior_source(prior)
         (llr, by_vector), group = self._blank(y, h, seen), seen.group
-        constants = {"group": group, "exact": bool(self.exact)}
         channel_count = seen.y.shape[0] * (seen.y.shape[2] if group.varying else 1)
         tables = channel_count, 1 << group.symbols * group.bits
         is_kept = context.iterations > 1 and math.prod(tables) <= _MOST_KEPT
+        is_summed = self.exact and tables[1] > 2  # of two hypotheses, max-log is exact
+        rest = self._coordinates, *priors, lanes.empty((2, tables[1])) if is_summed else None
         if is_kept and is_known_to_be_below(context, _MOST_KEPT_DB):
             prepared = lanes.once(self._prepared, seen, tables)
-            _search(*prepared, self._coordinates, *priors, by_vector, **constants)
+            _search(*prepared, *rest, by_vector, group=group)
         else:
             scratch = lanes.empty(tables[1])
-            _enumerate(
-                *self._problem(seen), scratch, self._coordinates, *priors, by_vector, **constants
-            )
+            _enumerate(*self._problem(seen), scratch, *rest, by_vector, group=group)
         return llr
 
     def _prepared(self, seen: Observation, tables: tuple[int, int]) -> tuple[Packed, Packed]:
@@ -110,29 +111,27 @@ def _enumerate(
     points: Table,
     prior: LaneArray | None,
     places: Table | None,
+    likelihoods: LaneArray | None,
     llr: LaneArray,
     *,
     group: Group,
-    exact: bool,
 ) -> None:
-    problem, priors = (
-        Problem(y, h, dispersion, precision, columns, group),
-        Priors(prior, places, llr, group),
-    )
+    problem = Problem(y, h, dispersion, precision, columns, group)
+    priors = Priors(prior, places, llr, group)
     gram, matched = local(group.unknowns, group.unknowns), local(group.unknowns)
     for channel in problem.channels(gram, llr):
         _fill_energies(energies, gram, points, group)
+        table = _table(energies, likelihoods, group)
         strong = total(gram[j, j] for j in range(group.unknowns)) > _STRONG
         for vector in channel.vectors():
             problem.match(channel.rotation, vector, matched)
             if group.symbols > 1:  # one symbol has no weak direction for the rounding to swamp
                 with when(any_lane(strong)):
                     _take_distances(energies, problem, (channel.rotation, vector), points, strong)
+                    _table(energies, likelihoods, group)
                     for j in loop(group.unknowns):
                         matched[j] = where(strong, 0.0, matched[j])
-            _detect(
-                energies, matched, points, priors, (channel.rotation, vector), llr, group, exact
-            )
+            _detect(table, matched, points, priors, (channel.rotation, vector), llr, group)
 
 
 @kernel
@@ -163,45 +162,54 @@ def _search(
     points: Table,
     prior: LaneArray | None,
     places: Table | None,
+    likelihoods: LaneArray | None,
     llr: LaneArray,
     *,
     group: Group,
-    exact: bool,
 ) -> None:
     priors = Priors(prior, places, llr, group)
     for channel in channels(llr.shape[0], llr.shape[1], group):
+        table = _table(energies.at(channel.number), likelihoods, group)
         for vector in channel.vectors():
             at = channel.rotation, vector
-            _detect(
-                energies.at(channel.number), matched.at(*at), points, priors, at, llr, group, exact
-            )
+            _detect(table, matched.at(*at), points, priors, at, llr, group)
+
+
+def _table(energies: LaneArray, likelihoods: LaneArray | None, group: Group) -> CostArray:
+    """The hypotheses' energies, or for exact sums their likelihoods, which it fills."""
+    if likelihoods is None:
+        return energies
+    table = Likelihoods(likelihoods, count := 1 << group.symbols * group.bits)
+    for index in loop(count):
+        table[index] = Likelihood.of(energies[index])
+    return table
 
 
 def _detect(
-    energies: LaneArray,
+    table: CostArray,
     matched: LaneArray,
     points: Table,
     priors: Priors,
     at: tuple[Lane, Lane],
     llr: LaneArray,
     group: Group,
-    exact: bool,
 ) -> None:
     """The LLRs of the vector `at` a rotation and a place in it."""
-    size = 1 << group.bits
+    size, exact = 1 << group.bits, isinstance(table, Likelihoods)
     points = points.reshape(2, size)
 
-    def correlation(symbol: int) -> LaneArray:
+    def correlation(symbol: int) -> CostArray:
         doubled = [matched[symbol * group.parts + part] * -2.0 for part in range(group.parts)]
         return tabulate(
-            size, lambda q: total(z * points[part, q] for part, z in enumerate(doubled))
+            size,
+            lambda q: as_cost(total(z * points[part, q] for part, z in enumerate(doubled)), exact),
         )
 
     symbols = []
     for symbol in range(group.symbols):
         bits = range(symbol * group.bits, (symbol + 1) * group.bits)
         symbols.append(symbol_part([priors.of(*at, bit) for bit in bits], correlation(symbol)))
-    for bit, value in enumerate(extrinsics(joined(symbols, is_root=True), energies, exact)):
+    for bit, value in enumerate(extrinsics(joined(symbols, is_root=True), table)):
         llr[*at, bit] = value
 
 

@@ -8,21 +8,11 @@ its LLR, so none is subtracted afterwards, and certain priors do no harm.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from harqflow.runtime.lanes import (
-    Cell,
-    Index,
-    Lane,
-    LaneArray,
-    local,
-    loop,
-    plus,
-    soft_min,
-    unrolled,
-)
+from harqflow.runtime.lanes import Index, Lane, local, loop, unrolled
 
-from ..costs import bit_costs
+from ..costs import Cost, CostArray, bit_costs, both, cost_array, either, room_for
+from ..likelihoods import Likelihood, Likelihoods
 
-Costs = Callable[[Index], Lane]
 _CHUNK = 16
 
 
@@ -34,21 +24,25 @@ class Part:
     """
 
     size: int
-    cost: LaneArray
+    cost: CostArray
     halves: "tuple[Part, Part] | None" = None
-    own: LaneArray | None = None
+    own: CostArray | None = None
 
 
-def tabulate(size: int, entry: Costs, limit: int = _CHUNK) -> LaneArray:
-    table = local(size)
+def tabulate(size: int, entry: Callable[[Index], Cost], limit: int = _CHUNK) -> CostArray:
+    table: CostArray = None
     for index in unrolled(size, limit):
-        table[index] = entry(index)
+        cost = entry(index)
+        if table is None:
+            exact = isinstance(cost, Likelihood)
+            table = cost_array(local(room_for(size, exact)), size, exact)
+        table[index] = cost
     return table
 
 
-def bit_part(prior: Lane) -> Part:
-    cost = local(2)
-    cost[0], cost[1] = bit_costs(prior)
+def bit_part(prior: Lane, exact: bool = False) -> Part:
+    cost = cost_array(local(room_for(2, exact)), 2, exact)
+    cost[0], cost[1] = bit_costs(prior, exact)
     return Part(2, cost)
 
 
@@ -59,16 +53,21 @@ def joined(parts: Sequence[Part], is_root: bool = False) -> Part:
     size = high.size * low.size
     if is_root:  # nothing reads its cost, which would be as large as the whole table
         return Part(size, high.cost, (high, low))
-    cost = tabulate(size, lambda i: high.cost[i // low.size] + low.cost[i % low.size])
-    return Part(size, cost, (high, low))
+    return Part(
+        size,
+        tabulate(size, lambda i: both(high.cost[i // low.size], low.cost[i % low.size])),
+        (high, low),
+    )
 
 
-def symbol_part(priors: Sequence[Lane], own: LaneArray) -> Part:
-    bits = joined([bit_part(prior) for prior in priors])
-    return Part(bits.size, tabulate(bits.size, lambda i: bits.cost[i] + own[i]), bits.halves, own)
+def symbol_part(priors: Sequence[Lane], own: CostArray) -> Part:
+    bits = joined([bit_part(prior, isinstance(own, Likelihoods)) for prior in priors])
+    return Part(
+        bits.size, tabulate(bits.size, lambda i: both(bits.cost[i], own[i])), bits.halves, own
+    )
 
 
-def extrinsics(part: Part, table: LaneArray, exact: bool) -> list[Lane]:
+def extrinsics(part: Part, table: CostArray) -> list[Lane]:
     """The LLRs of the part's bits, where `table` holds every cost but the part's own."""
     if (own := part.own) is not None:
         others = table
@@ -76,22 +75,24 @@ def extrinsics(part: Part, table: LaneArray, exact: bool) -> list[Lane]:
     if part.halves is None:
         return [table[1] - table[0]]
     high, low = part.halves
-    grid = table.reshape(high.size, low.size)
-    limit = _CHUNK if part.size <= _CHUNK else 1
-    by_high = tabulate(
-        high.size, lambda b: _over(low.size, lambda a: plus(grid[b, a], low.cost[a]), exact), limit
-    )
-    by_low = tabulate(
-        low.size, lambda a: _over(high.size, lambda b: plus(grid[b, a], high.cost[b]), exact), limit
-    )
-    return extrinsics(high, by_high, exact) + extrinsics(low, by_low, exact)
+
+    def over(half: Part, cell: Callable[[Index, Index], Index]) -> CostArray:
+        """A table for the other half."""
+
+        def joint(other: Index) -> Cost:
+            return _joint(half.size, lambda i: both(table[cell(i, other)], half.cost[i]))
+
+        return tabulate(part.size // half.size, joint, _CHUNK if part.size <= _CHUNK else 1)
+
+    by_high = over(low, lambda a, b: b * low.size + a)
+    by_low = over(high, lambda b, a: b * low.size + a)
+    return extrinsics(high, by_high) + extrinsics(low, by_low)
 
 
-def _over(count: int, cost: Costs, exact: bool) -> Lane:
+def _joint(count: int, cost: Callable[[Index], Cost]) -> Cost:
     """The joint cost of `count` alternatives."""
-    joint = Cell(soft_min([cost(i) for i in range(min(count, _CHUNK))], exact))
-    if count > _CHUNK:
-        for chunk in loop(count // _CHUNK, start=1):
-            more = [cost(chunk * _CHUNK + i) for i in range(_CHUNK)]
-            joint.value = soft_min([*more, joint.value], exact)
-    return joint.value
+
+    joint = tabulate(1, lambda _: either([cost(i) for i in range(min(count, _CHUNK))]))
+    for chunk in loop(count // _CHUNK, start=1) if count > _CHUNK else ():
+        joint[0] = either([*(cost(chunk * _CHUNK + i) for i in range(_CHUNK)), joint[0]])
+    return joint[0]

@@ -17,13 +17,13 @@ from harqflow.runtime.lanes import (
     maximum,
     total,
     unrolled,
-    when,
 )
 
 from .base import Detector, Group, Priors, Problem, is_known_to_be_below, prior_source
 from .enumeration import bit_part, extrinsics, joined, symbol_part, tabulate
 
 MOST_SYMBOLS = 32
+_STRAIGHT = 8  # up to so many unknowns, the inverse is straight code
 # The Gram matrix of a singular channel can be indefinite by its rounding, so its diagonal is raised
 # by more than that. This acts as noise, which float32 can afford only at a moderate SNR.
 _SINGLE_LOADING, _DOUBLE_LOADING, _SINGLE_DB = 4e-6, 1e-14, 30
@@ -137,7 +137,7 @@ def _cancel(
                     costs[q] = total(pull * r[j] for j, pull in enumerate(pulls))
                 part = symbol_part(priors(vector, symbol), costs)
                 nothing_else = tabulate(size, lambda _: lane(0.0))
-                for bit, value in enumerate(extrinsics(part, nothing_else, exact=False)):
+                for bit, value in enumerate(extrinsics(part, nothing_else)):
                     llr[channel.rotation, vector, symbol * group.bits + bit] = value
 
 
@@ -168,16 +168,16 @@ def _dot(a: LaneArray, b: LaneArray, n: int) -> Lane:
 
 def _invert(matrix: LaneArray, n: int) -> None:
     """Gauss–Jordan in place. Every pivot of I + 2·Γ·V is at least 1, so no rows are swapped."""
-    for pivot in loop(n):
+    for pivot in unrolled(n, _STRAIGHT):
         scale = 1.0 / maximum(matrix[pivot, pivot], 1.0)
         matrix[pivot, pivot] = 1.0
         for k in unrolled(n):
             matrix[pivot, k] *= scale
-        for j in loop(n):
-            with when(j.differs(pivot)):
-                factor, matrix[j, pivot] = matrix[j, pivot], 0.0
-                for k in unrolled(n):
-                    matrix[j, k] -= factor * matrix[pivot, k]
+        for other in unrolled(n - 1, _STRAIGHT):
+            j = (pivot + 1 + other) % n
+            factor, matrix[j, pivot] = matrix[j, pivot], 0.0
+            for k in unrolled(n):
+                matrix[j, k] -= factor * matrix[pivot, k]
 
 
 def _solve(matrix: list[list[Lane]], right: list[Lane]) -> list[Lane]:

@@ -148,7 +148,8 @@ def local(*shape: int, element: Any = F32) -> LaneArray:
     for length in shape:
         count *= length
     space = _reserve(ir.VectorType(element, LANES), count)
-    return LaneArray(BUILDER.get().bitcast(space, element.as_pointer()), element, shape)
+    with BUILDER.get().goto_entry_block():
+        return LaneArray(BUILDER.get().bitcast(space, element.as_pointer()), element, shape)
 
 
 class Cell:

@@ -86,7 +86,15 @@ def _compile(source: str) -> bytes:
     _say_compiling()
     target, module = _target(), binding.parse_assembly(source, binding.create_context())
     module.triple, module.data_layout = target.triple, str(target.target_data)
-    module.verify()
+    try:
+        module.verify()
+    except RuntimeError as error:
+        if "does not dominate" not in str(error):
+            raise
+        raise TypeError(
+            "a value that was made inside a `loop` or a `when` is used outside it: carry it out "
+            "in a `Cell` or an array"
+        ) from None
     options = binding.create_pipeline_tuning_options(speed_level=2)
     # A kernel is already vector code, and unrolled as far as its author wants.
     options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False

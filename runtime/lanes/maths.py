@@ -47,7 +47,7 @@ def _fitted(function: Callable[[Any], Any], low: float, high: float, terms: int)
 
 
 def exp(x: Lane) -> Lane:
-    """e^x for x ≤ 0. It stops at e^−60, short of the slow subnormal numbers."""
+    """e^x for x ≤ 88. It stops at e^−60, short of the slow subnormal numbers."""
     power = maximum(x, -60.0) * (1 / _LN2)
     rounded = power + _ROUNDER
     fraction = power - (rounded - _ROUNDER)

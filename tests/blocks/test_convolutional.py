@@ -105,6 +105,20 @@ def test_bcjr_equals_enumeration(exact, code, length, seed):
     np.testing.assert_array_equal(bits, information < 0)
 
 
+@pytest.mark.parametrize("scale", [1e-3, 0.34, 5, 3e3, 1e9, np.inf])
+@pytest.mark.parametrize("copies", [1, 63])
+def test_exact_bcjr_stays_right_over_a_long_frame(copies, scale):
+    """With the other generator erased, a bit's LLR is the sum over its copies."""
+    code = ConvolutionalCode(",".join(["2"] * copies) + ",3")
+    bits = np.random.default_rng(0).integers(0, 2, (2, 1000))
+    llr = scale * (1 - 2.0 * ConvolutionalEncoder(code)(bits))
+    llr.reshape(2, -1, copies + 1)[..., -1] = 0
+    expected = np.clip(copies * scale, None, 1e20) * (1 - 2 * bits)
+    np.testing.assert_allclose(
+        BcjrDecoder(code, exact=True)(llr)[1], expected, rtol=1e-5, atol=1e-5
+    )
+
+
 def test_constraint_length_9_decodes_as_enumeration_does():
     code = ConvolutionalCode("561,753")
     llr, messages, _, costs = brute_force(code, 9, 1)

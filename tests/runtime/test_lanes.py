@@ -21,7 +21,7 @@ def apply(name, values):
 
 
 def test_exp_and_log_match_numpy():
-    x = np.linspace(-59, 0, 5001, dtype=np.float32)
+    x = np.linspace(-59, 88, 5001, dtype=np.float32)
     np.testing.assert_allclose(apply("exp", x), np.exp(x.astype(float)), rtol=5e-6)
     x = np.geomspace(1e-30, 1e30, 5001, dtype=np.float32)
     np.testing.assert_allclose(apply("log", x), np.log(x.astype(float)), rtol=4e-7, atol=1e-7)
@@ -80,6 +80,36 @@ def test_differences_count_up_to_their_limit(count, length, enough, seed):
     flips = (rng.random((count, length)) < rng.random((count, 1)) ** 3).astype(np.int8)
     (counts,) = run(lambda a, b: lanes.differences(a, b, enough), flips, 0 * flips)
     assert counts.tolist() == np.minimum(flips.sum(axis=1), enough).tolist()
+
+
+@kernel
+def _sum_pairs(words: LaneArray, sums: LaneArray) -> None:
+    wide = words.abreast(2)[0] + lanes.joined([words[3], words[2]])
+    sums[0], sums[1] = wide.apart()
+
+
+def test_elements_abreast_keep_their_frames_and_order():
+    def summed(words):
+        _sum_pairs(words, sums := lanes.empty(2, np.int16))
+        return sums
+
+    words = np.random.default_rng(0).integers(-999, 999, (19, 4), np.int16)
+    np.testing.assert_array_equal(run(summed, words)[0], words[:, :2] + words[:, :1:-1])
+
+
+def test_a_value_that_leaks_from_a_loop_gets_a_short_error():
+    @kernel
+    def leaky(x, out):
+        for i in lanes.loop(x.shape[0]):
+            last = x[i]
+        out[()] = last
+
+    def work(x):
+        leaky(x, out := lanes.empty(()))
+        return out
+
+    with pytest.raises(TypeError, match="^a value that was made inside a `loop`.{,99}$"):
+        run(work, np.zeros((1, 3), np.float32))
 
 
 @kernel

@@ -3,16 +3,25 @@
 import numpy as np
 
 from harqflow.runtime import Bits, Context, Llr, Shape, compiled, lanes
-from harqflow.runtime.lanes import Lane, LaneArray, Table, kernel, loop, plus, soft_min, when
+from harqflow.runtime.lanes import Index, Lane, LaneArray, Table, kernel, lane, loop, soft_min, when
 
-from ...costs import bit_costs, bounded
+from ...costs import (
+    Cost,
+    CostArray,
+    as_cost,
+    bit_costs,
+    both,
+    bounded,
+    cost_array,
+    either,
+    room_for,
+)
 from ..paths import IMPOSSIBLE, extrinsic_costs, llr_of, merged
 from .branches import (
     Metrics,
     TrellisDecoder,
     branch_costs,
     renormalise,
-    start_in,
     starts,
     step_costs,
 )
@@ -58,13 +67,14 @@ class BcjrDecoder(TrellisDecoder):
     def work(self, coded: Llr, context: Context, prior: Llr | None = None) -> tuple[Bits, Llr, Llr]:
         trellis, (stored, positions) = self._code.trellis, self._located(coded)
         steps, extrinsic = len(positions), lanes.empty(coded.shape)
+        room = room_for(trellis.states, bool(self.exact))
         llr, bits = (lanes.empty(steps - trellis.tail, dtype) for dtype in (np.float32, np.int8))
         _bcjr(
             stored,
             prior,
             positions,
-            lanes.empty((steps + 1, trellis.states)),
-            lanes.empty((2, trellis.states)),
+            lanes.empty((steps + 1, room)),
+            lanes.empty((2, room)),
             bits,
             llr,
             extrinsic.flat(),
@@ -99,65 +109,72 @@ def _bcjr(
     exact: bool,
 ) -> None:
     steps, states, n = positions.shape[0], trellis.states, len(trellis.generators)
-    forward, backward = forward.reshape(steps + 1, states), backward.reshape(2, states)
+    room, branches = room_for(states, exact), range(2 * states)
+    forward, backward = forward.reshape(steps + 1, room), backward.reshape(2, room)
     positions, targets = positions.reshape(steps, n), targets.reshape(steps, n)
-    branches = range(2 * states)
     labels = [trellis.label(r) for r in branches]
 
-    def with_prior(costs: list[Lane], step: Lane) -> list[Lane]:
+    def costs_in(row: LaneArray) -> CostArray:
+        return cost_array(row, states, exact)
+
+    def starting(row: LaneArray, start: Index) -> Metrics:
+        for state in loop(states):
+            costs_in(row)[state] = as_cost(lane(IMPOSSIBLE), exact)
+        costs_in(row)[start] = as_cost(lane(0.0), exact)
+        return Metrics(row, trellis, exact)
+
+    def with_prior(costs: list[Cost], step: Lane) -> list[Cost]:
         """For each branch. The tail has no prior."""
         if prior is None:
             return costs
         own = lanes.where(
             step < prior.shape[0], prior[lanes.minimum(step, prior.shape[0] - 1)], 0.0
         )
-        by_input = bit_costs(bounded(own))
+        by_input = bit_costs(bounded(own), exact)
         return [cost + by_input[trellis.input(r)] for r, cost in enumerate(costs)]
 
-    def over_starts(by_bit: dict[int, Lane], row: Lane) -> dict[int, Lane]:
-        """Joins the costs of a bit's two values to those from the earlier starts."""
+    def over_starts(by_bit: dict[int, Cost], row: Lane) -> Lane:
+        """The LLR from the costs of a bit's two values, and those from the earlier starts."""
         if so_far is None:
-            return by_bit
+            return llr_of(by_bit)
         for bit, cost in by_bit.items():
-            so_far[row, bit] = soft_min([so_far[row, bit], cost], exact)
-        return {bit: so_far[row, bit] for bit in by_bit}
+            so_far[row, bit] = soft_min([so_far[row, bit], cost - as_cost(lane(0.0), exact)], exact)
+        return llr_of({bit: so_far[row, bit] for bit in by_bit})
 
     for start in starts(trellis):
-        start_in(forward.at(0), start)
-        alphas = Metrics(forward.at(0), trellis)
+        alphas = starting(forward.at(0), start)
         for step in loop(steps):
             before, after = alphas.turn(forward.at(step), forward.at(step + 1))
-            costs = step_costs(coded, positions, step, n, punctured)
+            costs = step_costs(coded, positions, step, n, punctured, exact)
             gamma = with_prior(branch_costs(trellis, costs), step)
-            alpha = [before[state] for state in range(states)]
+            alpha = [costs_in(before)[state] for state in range(states)]
             for state in range(states):
-                entering = [plus(alpha[r % states], gamma[r]) for r in (2 * state, 2 * state + 1)]
-                after[state] = soft_min(entering, exact)
+                entering = [both(alpha[r % states], gamma[r]) for r in (2 * state, 2 * state + 1)]
+                costs_in(after)[state] = either(entering, recurring=True)
             renormalise(after, step, trellis)
             alphas.settle(forward.at(step + 1))
 
-        start_in(backward.at(steps & 1), start)
-        betas = Metrics(backward.at(steps & 1), trellis)
+        betas = starting(backward.at(steps & 1), start)
         for step in loop(steps, reverse=True):
             before, after = betas.turn(backward.at(~step & 1), backward.at(step & 1))
-            costs = step_costs(coded, positions, step, n, punctured)
+            costs = step_costs(coded, positions, step, n, punctured, exact)
             gamma = with_prior(branch_costs(trellis, costs), step)
-            beta = [before[state] for state in range(states)]
-            onward = [plus(gamma[r], beta[r // 2]) for r in branches]
+            beta = [costs_in(before)[state] for state in range(states)]
+            onward = [both(gamma[r], beta[r // 2]) for r in branches]
             for state in range(states):
-                after[state] = soft_min(onward[state::states], exact)
+                costs_in(after)[state] = either(onward[state::states], recurring=True)
 
+            reached = costs_in(forward.at(step))
             with when(wants_message.differs(0) & (step < llr.shape[0])):
-                paths = [plus(forward[step, r % states], onward[r]) for r in branches]
-                by_input = merged(paths, [trellis.input(r) for r in branches], exact)
-                by_input = over_starts(by_input, step)
-                llr[step] = llr_of(by_input)
-                bits[step] = by_input[1] < by_input[0]
+                paths = [both(reached[r % states], onward[r]) for r in branches]
+                by_input = merged(paths, [trellis.input(r) for r in branches])
+                llr[step] = value = over_starts(by_input, step)
+                bits[step] = value < 0
             with when(wants_extrinsic.differs(0)):
-                paths = [plus(forward[step, r % states], beta[r // 2]) for r in branches]
-                by_label = merged(with_prior(paths, step), labels, exact)
+                paths = [both(reached[r % states], beta[r // 2]) for r in branches]
+                by_label = merged(with_prior(paths, step), labels)
                 for i in range(n):
-                    with when(targets[step, i] >= 0):
-                        by_bit, place = extrinsic_costs(by_label, costs, i, exact), targets[step, i]
-                        extrinsic[place] = llr_of(over_starts(by_bit, llr.shape[0] + place))
+                    with when((place := targets[step, i]) >= 0):
+                        by_bit = extrinsic_costs(by_label, costs, i)
+                        extrinsic[place] = over_starts(by_bit, llr.shape[0] + place)
             renormalise(after, step, trellis)

@@ -25,7 +25,7 @@ from harqflow.runtime.lanes import (
     where,
 )
 
-from ...costs import bit_costs
+from ...costs import Cost, bit_costs, room_for
 from ...settings import required
 from ..paths import IMPOSSIBLE, label_cost
 from .code import ConvolutionalCode, Trellis, as_code, coded_positions
@@ -63,16 +63,16 @@ def parity(register: Lane, taps: int) -> Lane:
 
 
 def step_costs(
-    coded: LaneArray, positions: Table, step: Lane, n: int, punctured: bool
-) -> list[tuple[Lane, Lane]]:
+    coded: LaneArray, positions: Table, step: Lane, n: int, punctured: bool, exact: bool = False
+) -> list[tuple[Cost, Cost]]:
     """The `bit_costs` of one trellis step."""
     places = [positions[step, i] for i in range(n)]
     if punctured:
-        return [bit_costs(where(at >= 0, coded[maximum(at, 0)], 0.0)) for at in places]
-    return [bit_costs(coded[at]) for at in places]
+        return [bit_costs(where(at >= 0, coded[maximum(at, 0)], 0.0), exact) for at in places]
+    return [bit_costs(coded[at], exact) for at in places]
 
 
-def branch_costs(trellis: Trellis, costs: Sequence[tuple[Lane, Lane]]) -> list[Lane]:
+def branch_costs(trellis: Trellis, costs: Sequence[tuple[Cost, Cost]]) -> list[Cost]:
     labels = [trellis.label(branch) for branch in range(2 * trellis.states)]
     by_label = {label: label_cost(costs, label) for label in dict.fromkeys(labels)}
     return [by_label[label] for label in labels]
@@ -108,9 +108,9 @@ def renormalise(metrics: LaneArray, step: Lane, trellis: Trellis) -> None:
 class Metrics:
     """The cost of each state from step to step. If they are few, they stay in registers."""
 
-    def __init__(self, initial: LaneArray, trellis: Trellis) -> None:
-        self._held = range(trellis.states if trellis.states <= _MOST_HELD else 0)
-        self._before, self._after = local(_MOST_HELD), local(_MOST_HELD)
+    def __init__(self, initial: LaneArray, trellis: Trellis, exact: bool = False) -> None:
+        self._held = range(room_for(trellis.states, exact) if trellis.states <= _MOST_HELD else 0)
+        self._before, self._after = local(2 * _MOST_HELD), local(2 * _MOST_HELD)
         self.unroll = 2 if self._held else 1
         for state in self._held:
             self._after[state] = initial[state]

@@ -6,19 +6,28 @@ import numpy as np
 
 from harqflow.runtime import Bits, Context, Llr, Shape, compiled, lanes
 from harqflow.runtime.lanes import (
-    Cell,
     Lane,
     LaneArray,
     Table,
     kernel,
     lane,
+    local,
     loop,
-    plus,
     soft_min,
     when,
 )
 
-from ...costs import bit_costs, bounded
+from ...costs import (
+    Cost,
+    CostArray,
+    as_cost,
+    bit_costs,
+    both,
+    bounded,
+    cost_array,
+    either,
+    room_for,
+)
 from ...settings import real, whole
 from ..block_code import BlockDecoder, summed_copies
 from ..convolutional.branches import branch_costs
@@ -78,7 +87,7 @@ class TurboDecoder(BlockDecoder):
             heard,
             *step_places(k),
             lanes.full((2, k + 2 * TAIL), 0.0),
-            lanes.empty((k + TAIL, _STATES + 1)),
+            lanes.empty((k + TAIL, room_for(_STATES, bool(self.exact)) + 1)),
             beliefs,
             int(self.iterations),
             float(self.scale or (1 if self.exact else 0.75)),
@@ -105,49 +114,54 @@ def _decode(
     exact: bool,
 ) -> None:
     """`priors[e]` is what decoder e is told. `forward` holds each step's α, then its input LLR."""
-    steps = inputs.shape[1]
-    forward = forward.reshape(steps, _STATES + 1)
+    steps, room = inputs.shape[1], room_for(_STATES, exact)
+    forward = forward.reshape(steps, room + 1)
     for turn in loop(2 * iterations):
         own, is_last = turn & 1, turn >= 2 * iterations - 2
         damping = lanes.where(turn.equals(2 * iterations - 3), 1.0, scale)
-        alpha = _in_state_zero()
+        row, alpha = _in_state_zero(exact)
         for step in loop(steps):
-            place, before = inputs[own, step], [cell.value for cell in alpha]
+            place, before = inputs[own, step], [alpha[state] for state in range(_STATES)]
             known = heard[place] + priors[own, place]
-            for column, value in enumerate([*before, known]):
+            for column, value in enumerate([*(row[i] for i in range(room)), known]):
                 forward[step, column] = value
-            gamma = branch_costs(TRELLIS, [bit_costs(known), bit_costs(heard[parities[own, step]])])
-            entering = [plus(before[r % _STATES], gamma[r]) for r in _BRANCHES]
-            _advance(alpha, [entering[2 * s : 2 * s + 2] for s in range(_STATES)], step, exact)
+            costs = [bit_costs(known, exact), bit_costs(heard[parities[own, step]], exact)]
+            gamma = branch_costs(TRELLIS, costs)
+            entering = [both(before[r % _STATES], gamma[r]) for r in _BRANCHES]
+            _advance(row, alpha, [entering[2 * s : 2 * s + 2] for s in range(_STATES)], step)
 
-        beta = _in_state_zero()
+        row, beta = _in_state_zero(exact)
         for step in loop(steps, reverse=True):
             place, check = inputs[own, step], parities[own, step]
-            known, after = forward[step, _STATES], [cell.value for cell in beta]
-            costs = [bit_costs(known), bit_costs(heard[check])]
-            paths = [plus(forward[step, r % _STATES], after[r // 2]) for r in _BRANCHES]
-            by_label = merged(paths, [TRELLIS.label(r) for r in _BRANCHES], exact)
-            news = llr_of(extrinsic_costs(by_label, costs, 0, exact))
+            known, after = forward[step, room], [beta[state] for state in range(_STATES)]
+            costs = [bit_costs(known, exact), bit_costs(heard[check], exact)]
+            reached = cost_array(forward.at(step), _STATES, exact)
+            paths = [both(reached[r % _STATES], after[r // 2]) for r in _BRANCHES]
+            by_label = merged(paths, [TRELLIS.label(r) for r in _BRANCHES])
+            news = llr_of(extrinsic_costs(by_label, costs, 0))
             priors[1 - own, place] = news * damping
             with when(is_last):
                 beliefs[place] = known + news
                 with when(wants_parity.differs(0)):
-                    of_parity = llr_of(extrinsic_costs(by_label, costs, 1, exact))
-                    beliefs[check] = heard[check] + of_parity
+                    beliefs[check] = heard[check] + llr_of(extrinsic_costs(by_label, costs, 1))
             gamma = branch_costs(TRELLIS, costs)
-            onward = [plus(gamma[r], after[r // 2]) for r in _BRANCHES]
-            _advance(beta, [onward[s::_STATES] for s in range(_STATES)], step, exact)
+            onward = [both(gamma[r], after[r // 2]) for r in _BRANCHES]
+            _advance(row, beta, [onward[s::_STATES] for s in range(_STATES)], step)
 
 
-def _in_state_zero() -> list[Cell]:
-    return [Cell(lane(IMPOSSIBLE if state else 0.0)) for state in range(_STATES)]
+def _in_state_zero(exact: bool) -> tuple[LaneArray, CostArray]:
+    """The states' costs, and the room that they take."""
+    costs = cost_array(row := local(room_for(_STATES, exact)), _STATES, exact)
+    for state in range(_STATES):
+        costs[state] = as_cost(lane(IMPOSSIBLE if state else 0.0), exact)
+    return row, costs
 
 
-def _advance(metrics: list[Cell], ways: Sequence[Sequence[Lane]], step: Lane, exact: bool) -> None:
+def _advance(row: LaneArray, costs: CostArray, ways: Sequence[Sequence[Cost]], step: Lane) -> None:
     """Each state's cost from its two branches. Now and then the least is taken off all."""
-    for cell, pair in zip(metrics, ways, strict=True):
-        cell.value = soft_min(pair, exact)
+    for state, pair in enumerate(ways):
+        costs[state] = either(pair, recurring=True)
     with when((step & 15).equals(15)):
-        least = soft_min([cell.value for cell in metrics], exact=False)
-        for cell in metrics:
-            cell.value -= least
+        least = soft_min([row[state] for state in range(_STATES)], exact=False)
+        for state in range(_STATES):
+            row[state] -= least
