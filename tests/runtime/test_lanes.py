@@ -108,7 +108,7 @@ def test_a_value_that_leaks_from_a_loop_gets_a_short_error():
         leaky(x, out := lanes.empty(()))
         return out
 
-    with pytest.raises(TypeError, match="^a value that was made inside a `loop`.{,99}$"):
+    with pytest.raises(TypeError, match=r"^a value that was made inside a `loop`.{,99}$"):
         run(work, np.zeros((1, 3), np.float32))
 
 
