@@ -140,7 +140,8 @@ class Run:
         self._contexts[name], own = context, context.backstage
         if own.rows is None or len(own.rows) != len(rows):
             if own.rows is not None:
-                staying = np.searchsorted(own.rows, rows)
+                is_range = own.rows[-1] - own.rows[0] == len(own.rows) - 1  # as in a first round
+                staying = rows - own.rows[0] if is_range else np.searchsorted(own.rows, rows)
                 for state in (context.state, own.compiled_state):
                     state.update(self._narrowed(name, context, state, staying))
             own.rows, own.tilt, own.random, context.frames = (
