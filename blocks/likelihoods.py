@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from harqflow.runtime import lanes
-from harqflow.runtime.lanes import F32, I32, Index, Lane, LaneArray, maximum, minimum, total
+from harqflow.runtime.lanes import F32, I32, Index, Lane, LaneArray, maximum, minimum, total, where
 
 _LN2 = math.log(2)
 _ROUNDER = 1.5 * 2**23  # adding it leaves a whole number
@@ -64,4 +64,5 @@ def summed(terms: Sequence[Likelihood]) -> Likelihood:
         more = minimum(term.halvings - least, _MOST_HALVINGS).astype(I32)
         return (term.rest.view(I32) - (more << 23)).view(F32)
 
-    return Likelihood(least, total(map(scaled, terms)))
+    # If every term is impossible, each has been scaled down, and the next sum would underflow.
+    return Likelihood(least, where(least < math.inf, total(map(scaled, terms)), 1.0))

@@ -32,8 +32,9 @@ _SINGLE_LOADING, _DOUBLE_LOADING, _SINGLE_DB = 4e-6, 1e-14, 30
 class MmseDetector(Detector):
     """Takes the other symbols as Gaussian, with the means and variances that their priors give.
 
-    Each symbol is then demapped by max-log. Its cost grows with the cube of the symbols in a
-    group, of which there may be 32.
+    Real and imaginary parts each have their own variance, so the filter is widely linear. Each
+    symbol is then demapped by max-log. Its cost grows with the cube of the symbols in a group, of
+    which there may be 32.
 
     Inputs:
         y, h, prior: As for `AppDetector`.

@@ -8,13 +8,17 @@ from typing import Any, Self
 
 from llvmlite import ir
 
-from .values import BUILDER, F32, I32, I64, LANES, Complex, Lane, Operand, lane
+from .values import BUILDER, F32, I1, I32, I64, LANES, Complex, Lane, Operand, lane
 
 Index = Lane | int
 Indices = Index | tuple[Index, ...]
 
 
 def _index(value: Index) -> Lane:
+    if isinstance(value, Lane) and (value.is_vector or value.is_real):
+        raise TypeError(
+            "an index or a count is one integer for all frames; `lookup` takes each one's own"
+        )
     return value.astype(I64) if isinstance(value, Lane) else Lane(I64(int(value)), int(value))
 
 
@@ -23,17 +27,23 @@ class _Memory:
 
     hidden: tuple[int, ...] = ()  # the trailing axes that make up one element
 
-    def __init__(
-        self, pointer: Any, element: Any, shape: Sequence[Index], width: int = LANES
-    ) -> None:
-        self.pointer, self.element, self._width = pointer, element, width
+    def __init__(self, pointer: Any, element: Any, shape: Sequence[Index]) -> None:
+        self.pointer, self.element, self._width = pointer, element, LANES
         self.shape = tuple(_index(length) for length in shape)
+        self.is_written, self._whole = False, self
+
+    def _view(self, pointer: Any, shape: Sequence[Index], width: int) -> Self:
+        view = type(self)(pointer, self.element, shape)
+        view._width, view._whole = width, self._whole
+        return view
 
     def _address(self, indices: Indices) -> Any:
         given = indices if isinstance(indices, tuple) else (indices,)
         offset = _index(0)
         for axis, length in enumerate((*self.shape, *map(_index, self.hidden))):
-            offset = offset * length + (_index(given[axis]) if axis < len(given) else 0)
+            index = given[axis] if axis < len(given) else 0
+            is_from_end = not isinstance(index, Lane) and index < 0
+            offset = offset * length + (length + index if is_from_end else _index(index))
         return BUILDER.get().gep(self.pointer, [offset.ir])
 
     def _element_address(self, indices: Indices) -> Any:
@@ -43,11 +53,10 @@ class _Memory:
 
     def at(self, *indices: Index) -> Self:
         """The part of the array under these leading indices."""
-        shape = self.shape[len(indices) :]
-        return type(self)(self._address(indices), self.element, shape, self._width)
+        return self._view(self._address(indices), self.shape[len(indices) :], self._width)
 
     def reshape(self, *shape: Index) -> Self:
-        return type(self)(self.pointer, self.element, shape, self._width)
+        return self._view(self.pointer, shape, self._width)
 
     def _vector(self, address: Any, skip: int = 0) -> Any:
         builder = BUILDER.get()
@@ -59,6 +68,9 @@ class _Memory:
 
     def _store(self, value: Operand, address: Any, skip: int = 0) -> None:
         filled = lane(value, self.element).broadcast(self._width)
+        if filled.width != self._width:
+            raise TypeError("store elements abreast in an `abreast` view, or take them `apart`")
+        self._whole.is_written = True
         BUILDER.get().store(filled.ir, self._vector(address, skip), align=1)
 
 
@@ -105,7 +117,7 @@ class LaneArray(_Memory):
 
         So narrow numbers fill a register: two of 16 bits, or four of 8.
         """
-        return LaneArray(self.pointer, self.element, self.shape, count * LANES)
+        return self._view(self.pointer, self.shape, count * LANES)
 
 
 class ComplexArray(_Memory):
@@ -176,6 +188,8 @@ def loop(
     A Python variable assigned in the body does not reach the next turn: use a `Cell`. `unroll`
     takes so many turns between two tests, which pays for a body of a few instructions.
     """
+    if not isinstance(unroll, int) or unroll < 1:
+        raise TypeError(f"unroll must be a whole number of at least 1 (got {unroll!r})")
     builder, count = BUILDER.get(), _index(count)
     turn = Cell(_index(start))
     test, body, end = (builder.append_basic_block(name) for name in ("test", "body", "end"))
@@ -219,7 +233,7 @@ def repeat_while(condition: Callable[[], Lane]) -> Iterator[None]:
     test, body, end = (builder.append_basic_block(name) for name in ("test", "body", "end"))
     builder.branch(test)
     builder.position_at_end(test)
-    builder.cbranch(condition().ir, body, end)
+    builder.cbranch(_shared(condition()), body, end)
     builder.position_at_end(body)
     yield
     builder.branch(test)
@@ -234,5 +248,11 @@ def unrolled(count: int, limit: int = 16) -> Iterable[Index]:
 @contextmanager
 def when(condition: Lane) -> Iterator[None]:
     """`with when(c)` emits a branch on a scalar condition."""
-    with BUILDER.get().if_then(condition.ir):
+    with BUILDER.get().if_then(_shared(condition)):
         yield
+
+
+def _shared(condition: Lane) -> Any:
+    if not isinstance(condition, Lane) or condition.ir.type != I1:
+        raise TypeError("a branch takes one condition for all frames: use `any_lane`, or `where`")
+    return condition.ir

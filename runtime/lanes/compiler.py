@@ -28,7 +28,7 @@ _Form = tuple[type | None, np.dtype[Any] | None, int]  # what a kernel gets, its
 
 class Kernel:
     def __init__(self, function: Callable[..., None]) -> None:
-        self._function, self._addresses = function, dict[Hashable, int]()
+        self._function, self._loaded = function, dict[Hashable, tuple[int, list[int]]]()
         functools.update_wrapper(self, function)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -46,7 +46,7 @@ class Kernel:
         self, arguments: Sequence[Any], constants: dict[str, Hashable], written: list[Buffer]
     ) -> None:
         tape = current()
-        address: Callable[[], int] = functools.partial(self.address, arguments, constants)
+        address: Callable[[], int] = functools.partial(self.address, arguments, constants, written)
         if any(getattr(each, "__closure__", None) for each in constants.values()):
             address = address().__int__  # what the function captures may have changed by then
         tape.steps.append(Call(address, arguments, written, tape.owner))
@@ -56,16 +56,29 @@ class Kernel:
         words = np.array(argument_words(arguments), np.int64)
         Entry(self.address(arguments, constants))(words.ctypes.data, 0)
 
-    def address(self, arguments: Sequence[Any], constants: dict[str, Hashable]) -> int:
+    def address(
+        self,
+        arguments: Sequence[Any],
+        constants: dict[str, Hashable],
+        writable: list[Buffer] | None = None,
+    ) -> int:
         forms = tuple(map(_form, arguments))
         buffers = [each.buffer for each in arguments if isinstance(each, Packed)]
         apart = len(set(buffers)) == len(buffers)
         key = (forms, apart, *((name, _identity(value)) for name, value in constants.items()))
-        if key not in self._addresses:
+        if key not in self._loaded:
             with codegen.compiling():
-                source = _traced(self._function, forms, apart, constants)
-                self._addresses[key] = codegen.load(source)
-        return self._addresses[key]
+                source, stored = _traced(self._function, forms, apart, constants)
+                self._loaded[key] = codegen.load(source), stored
+        address, stored = self._loaded[key]
+        for place in stored:
+            own = arguments[place]
+            if writable is not None and isinstance(own, Packed) and own.buffer not in writable:
+                raise TypeError(
+                    f"the kernel {self._function.__name__} writes to its argument {place + 1}, "
+                    "which is read-only: write to an array from `lanes.empty`"
+                )
+        return address
 
 
 def kernel(function: Callable[..., None]) -> Kernel:
@@ -135,8 +148,11 @@ def _element(dtype: np.dtype[Any]) -> Any:
 
 def _traced(
     function: Callable[..., None], forms: Sequence[_Form], apart: bool, constants: dict[str, Any]
-) -> str:
-    """The body takes its arrays as arguments, so that LLVM may know that they do not overlap."""
+) -> tuple[str, list[int]]:
+    """The source, and which arguments it writes to.
+
+    The body takes its arrays as arguments, so that LLVM may know that they do not overlap.
+    """
     module = ir.Module()
     entry = ir.Function(module, ENTRY_TYPE, codegen.ENTRY)
     outer, (words, group) = ir.IRBuilder(entry.append_basic_block()), entry.args
@@ -179,4 +195,8 @@ def _traced(
     finally:
         BUILDER.reset(token)
     inner.ret_void()
-    return str(module)
+    if not all(block.is_terminated for block in body.blocks):
+        raise TypeError("a kernel cannot `break` or `return` from a `loop`: use `repeat_while`")
+    return str(module), [
+        i for i, each in enumerate(arguments) if getattr(each, "is_written", False)
+    ]

@@ -60,11 +60,26 @@ def _operator(integer: str, real: str = "", swap: bool = False) -> Callable[[Lan
             return b
         if integer == "mul" and 0 in (a.constant, b.constant):
             return a.like(0)
+        if not (real if a.is_real else integer):
+            kind = "real numbers" if a.is_real else "integers"
+            raise TypeError(f"a kernel cannot do this to {kind}: convert them with `astype`")
         if a.is_real:
             return Lane(getattr(BUILDER.get(), real)(a.ir, b.ir, flags=("contract", "nsz")))
+        if integer in ("sdiv", "srem"):
+            return _floored(a, b)[integer == "srem"]
         return Lane(getattr(BUILDER.get(), integer)(a.ir, b.ir))
 
     return apply
+
+
+def _floored(a: Lane, b: Lane) -> tuple[Lane, Lane]:
+    """As Python's divmod. The processor's own rounds towards 0."""
+    builder, divisor = BUILDER.get(), int(b.constant or 0)
+    if divisor > 0 and divisor.bit_count() == 1:
+        return Lane(builder.ashr(a.ir, a.like(divisor.bit_length() - 1).ir)), a & divisor - 1
+    quotient, rest = Lane(builder.sdiv(a.ir, b.ir)), Lane(builder.srem(a.ir, b.ir))
+    is_past = rest.differs(0) & ((rest ^ b) < 0)
+    return where(is_past, quotient - 1, quotient), where(is_past, rest + b, rest)
 
 
 def _comparison(symbol: str) -> Callable[[Lane, Operand], Lane]:
@@ -94,7 +109,7 @@ class Lane:
     __mul__ = __rmul__ = _operator("mul", "fmul")
     __sub__, __rsub__ = _operator("sub", "fsub"), _operator("sub", "fsub", swap=True)
     __truediv__, __rtruediv__ = _operator("", "fdiv"), _operator("", "fdiv", swap=True)
-    __floordiv__, __mod__ = _operator("udiv"), _operator("urem")
+    __floordiv__, __mod__ = _operator("sdiv"), _operator("srem")
     __and__ = __rand__ = _operator("and_")
     __or__ = __ror__ = _operator("or_")
     __xor__ = __rxor__ = _operator("xor")
@@ -102,6 +117,11 @@ class Lane:
     __rshift__, __rrshift__ = _operator("lshr"), _operator("lshr", swap=True)  # fill with zeros
     __lt__, __le__, __gt__, __ge__ = (_comparison(s) for s in ("<", "<=", ">", ">="))
     equals, differs = _comparison("=="), _comparison("!=")
+
+    def __eq__(self, other: object) -> Any:
+        raise TypeError("compare a Lane with `equals` or `differs`, not with == or !=")
+
+    __hash__ = object.__hash__
 
     def __neg__(self) -> Lane:
         return Lane(BUILDER.get().fneg(self.ir)) if self.is_real else 0 - self
@@ -120,6 +140,8 @@ class Lane:
 
     def like(self, number: float) -> Lane:
         """A constant of this value's type."""
+        if not self.is_real and number % 1:
+            raise TypeError(f"{number} meets an integer: convert that first, with `astype(F32)`")
         scalar = ir.Constant(self.element, float(number) if self.is_real else int(number))
         if self.is_vector:
             return Lane(ir.Constant(self.ir.type, [scalar] * self.width), number)
@@ -208,6 +230,11 @@ def lane(number: Operand, element: Any = F32) -> Lane:
 
 def joined(values: Sequence[Lane]) -> Lane:
     """One value with these abreast, in a number that is a power of 2. `apart` undoes it."""
+    kinds = {
+        str(each.ir.type) if isinstance(each, Lane) and each.is_vector else "" for each in values
+    }
+    if len(kinds) != 1 or "" in kinds or len(values).bit_count() != 1:
+        raise TypeError("`joined` takes 1, 2, 4 or 8 values of one type, each with all its lanes")
     if len(values) == 1:
         return values[0]
     first, second = joined(values[: len(values) // 2]), joined(values[len(values) // 2 :])
@@ -225,8 +252,11 @@ def _alike(a: Operand, b: Operand) -> tuple[Lane, Lane]:
     if not isinstance(a, Lane):
         a = b.like(a)
     if a.is_vector != b.is_vector:
-        element = a.element if a.is_vector else b.element
-        a, b = a.astype(element), b.astype(element)
+        vector, scalar = (a, b) if a.is_vector else (b, a)
+        if vector.is_real or not scalar.is_real:
+            a, b = a.astype(vector.element), b.astype(vector.element)
+    if a.element != b.element:
+        raise TypeError(f"the types {a.element} and {b.element} meet: convert one with `astype`")
     return a.broadcast(b.width), b.broadcast(a.width)
 
 

@@ -74,6 +74,33 @@ def test_fixed_point_errs_as_floating_point_does(snr_db, modulation):
     assert fixed.difference_low < 0 < fixed.difference_high
 
 
+@pytest.mark.parametrize("scale", [1e-6, 0.05, 1e4])
+def test_fixed_point_is_blind_to_the_scale_of_its_llrs(scale):
+    coded = noisy_words(1000, 1.45)
+    sent = np.random.default_rng(0).integers(0, 2, (1000, CODE.k))
+    fixed, floating = (
+        (blocks.LdpcDecoder(CODE, word_bits=n)(coded * scale)[0] != sent).any(axis=1)
+        for n in (16, 32)
+    )
+    assert 100 < floating.sum() < 900
+    assert abs(fixed.sum() - floating.sum()) <= 4 * np.sqrt((fixed != floating).sum())
+
+
+@pytest.mark.parametrize("certain", [np.inf, 3e38])
+def test_exact_sums_take_an_infinite_llr_as_a_very_large_one(certain):
+    rng = np.random.default_rng(0)
+    signs, known = rng.choice([-1.0, 1.0], (30, 1, 12)), rng.random((30, 1, 12)) < 0.4
+    y, h = gaussian(rng, 30, 1, 1, 2), gaussian(rng, 30, 1, 2, 2)
+    detector = blocks.AppDetector("64qam", exact=True)
+    llrs = [detector(y, h, signs * np.where(known, size, 0.5)) for size in (certain, 1e3)]
+    np.testing.assert_allclose(*llrs, atol=1e-4)
+
+    signs = 1 - 2.0 * blocks.ConvolutionalEncoder("5,7")(rng.integers(0, 2, (30, 40)))
+    known, decoder = rng.random(signs.shape) < 0.3, blocks.BcjrDecoder("5,7", exact=True)
+    llrs = [decoder(signs * np.where(known, size, 0.5))[2] for size in (certain, 1e3)]
+    np.testing.assert_allclose(*np.clip(llrs, -500, 500), atol=1e-4)
+
+
 def gaussian(rng, *shape):
     return rng.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
 

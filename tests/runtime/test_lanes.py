@@ -83,36 +83,6 @@ def test_differences_count_up_to_their_limit(count, length, enough, seed):
 
 
 @kernel
-def _sum_pairs(words: LaneArray, sums: LaneArray) -> None:
-    wide = words.abreast(2)[0] + lanes.joined([words[3], words[2]])
-    sums[0], sums[1] = wide.apart()
-
-
-def test_elements_abreast_keep_their_frames_and_order():
-    def summed(words):
-        _sum_pairs(words, sums := lanes.empty(2, np.int16))
-        return sums
-
-    words = np.random.default_rng(0).integers(-999, 999, (19, 4), np.int16)
-    np.testing.assert_array_equal(run(summed, words)[0], words[:, :2] + words[:, :1:-1])
-
-
-def test_a_value_that_leaks_from_a_loop_gets_a_short_error():
-    @kernel
-    def leaky(x, out):
-        for i in lanes.loop(x.shape[0]):
-            last = x[i]
-        out[()] = last
-
-    def work(x):
-        leaky(x, out := lanes.empty(()))
-        return out
-
-    with pytest.raises(TypeError, match=r"^a value that was made inside a `loop`.{,99}$"):
-        run(work, np.zeros((1, 3), np.float32))
-
-
-@kernel
 def _generate(words: LaneArray, *, name: str) -> None:
     given = [words[i] for i in range(8)]
     state = [Cell(word.astype(I32)) for word in given[:4]]

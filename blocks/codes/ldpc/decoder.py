@@ -29,7 +29,8 @@ class LdpcDecoder(Block):
             of which nothing was heard does not become the zero word and pass a CRC.
         llr: A posteriori LLRs of the message, in the same shape.
         extrinsic: What the checks say of each coded bit, in the shape of `coded`. It is 0 for a
-            parity bit that was not sent and is in only one check.
+            parity bit that was not sent and is in only one check. As a difference from the
+            input, it keeps few digits where that passes 1e5.
 
     Settings:
         code: By default that of the encoder upstream.
@@ -38,7 +39,8 @@ class LdpcDecoder(Block):
         scale: The factor on min-sum messages.
         early_stop: End a frame as soon as its decisions satisfy every check.
         word_bits: 32 for floating point, or 16 for min-sum in fixed point, which is faster. That
-            has 2,047 steps each way, of 1/16, or wider in a codeword of large LLRs.
+            has 2,047 steps each way, of 1/16 unless a codeword's LLRs are very large or small.
+            Only an LLR of 0 rounds to 0.
 
     >>> bits, llr, _ = LdpcDecoder(LdpcCode([[1, 1, 1]]), scale=1)([[-4, -1, -3]])
     >>> bits.tolist(), llr.tolist()

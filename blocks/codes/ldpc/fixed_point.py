@@ -17,14 +17,15 @@ from harqflow.runtime.lanes import (
 from ...costs import CERTAIN
 
 LARGEST_INPUT = 2047  # in fixed point
-_FINEST, _TYPICAL = 4, 8  # as powers of 2: the most steps in an LLR of 1, and in a typical input
+# As powers of 2: the usual steps in an LLR of 1, and the fewest and most in a typical input.
+_USUAL, _FEWEST, _MOST = 4, 3, 8
 _SIGN = -(2**31)
 
 
 def steps_for(llrs: LaneArray) -> Lane:
-    """The steps in an LLR of 1. Min-sum is blind to scale, but saturated inputs are hard decisions.
+    """The steps in an LLR of 1. Min-sum is blind to scale, unless inputs saturate or round away.
 
-    So steps widen with the geometric mean of the inputs, which is read off their exponents.
+    So steps follow the geometric mean of the inputs, which is read off their exponents.
     """
     exponents, heard = Cell(lane(0, I32)), Cell(lane(0, I32))
     for i in loop(llrs.shape[0], unroll=4):
@@ -35,7 +36,8 @@ def steps_for(llrs: LaneArray) -> Lane:
     typical = (
         (exponents.value - 127 * heard.value).astype(F32) / maximum(heard.value, 1).astype(F32)
     ).astype(I32)
-    return ((minimum(_TYPICAL - typical, _FINEST) + 127) << 23).view(F32)
+    power = maximum(minimum(_MOST - typical, _USUAL), minimum(_FEWEST - typical, 100))
+    return ((power + 127) << 23).view(F32)
 
 
 def quantised(llr: Lane) -> Lane:

@@ -48,7 +48,8 @@ class TurboDecoder(BlockDecoder):
     Outputs:
         bits: Decisions on the message, (k,). An LLR of 0 gives a 1.
         llr: A posteriori LLRs of the message, (k,).
-        extrinsic: What all other bits say of each coded bit, in the shape of `coded`.
+        extrinsic: What all other bits say of each coded bit, in the shape of `coded`. As a
+            difference from the input, it keeps few digits where that passes 1e5.
 
     Settings:
         code: By default that of the encoder upstream.
