@@ -113,19 +113,16 @@ def beside_release() -> None:
 
 
 def changes() -> None:
-    table(
-        "link", "time with a clipping NumPy block, over without", "time at batch 256, over default"
-    )
+    clipping = "time with a clipping NumPy block, over without"
+    table("link", clipping, "of which, the call itself", "time at batch 256, over default")
     with side() as ours:
         for case in (SISO, MIMO):
-            turns = [
-                [
-                    each["cpu"]
-                    for each in (ours(case), ours(case, {"clipped": True}), ours(case, batch=256))
-                ]
-                for _ in range(TURNS)
-            ]
-            row(case, *(ratio([(turn[n], turn[0]) for turn in turns]) for n in (1, 2)))
+            turns = []
+            for _ in range(TURNS):
+                plain, clipped = ours(case)["cpu"], ours(case, {"clipped": True})
+                small = ours(case, batch=256)["cpu"]
+                turns.append((plain, clipped["cpu"], clipped["profile"]["clip"], small))
+            row(case, *(ratio([(turn[n], turn[0]) for turn in turns]) for n in (1, 2, 3)))
 
 
 def workers() -> None:
@@ -194,17 +191,22 @@ def waiting() -> None:
         "5e-39 to ±25%": "run mimo --set rounds=4 --snr 30 --rare --precision 0.25",
     }
     with released() as old, tempfile.TemporaryDirectory() as folder:
-        for title, words in commands.items():
-            seconds = []
-            for environment in ({}, old):
-                command = [sys.executable, "-m", "harqflow.flowgraphs.cli", *words.split()]
-                own, start = (
-                    os.environ | environment | {"NUMBA_CACHE_DIR": folder},
-                    time.perf_counter(),
-                )
-                subprocess.run(command, cwd=folder, env=own, capture_output=True, check=True)
-                seconds.append(f"{time.perf_counter() - start:.1f}")
-            row(f"{title}: `harqflow {words}`", *seconds)
+
+        def seconds(words: str, environment: dict[str, str]) -> float:
+            command = [sys.executable, "-m", "harqflow.flowgraphs.cli", *words.split()]
+            caches = {"NUMBA_CACHE_DIR": folder, "PYTHONDONTWRITEBYTECODE": ""}  # as when installed
+            own, start = os.environ | environment | caches, time.perf_counter()
+            subprocess.run(command, cwd=folder, env=own, capture_output=True, check=True)
+            return time.perf_counter() - start
+
+        for index, (title, words) in enumerate(commands.items()):
+            turns = [
+                (seconds(words, {}), seconds(words, old)) for _ in range(TURNS if index else 1)
+            ]
+            row(
+                f"{title}: `harqflow {words}`",
+                *(f"{median(each):.2f}" for each in zip(*turns, strict=True)),
+            )
 
 
 PARTS = {

@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,18 +50,24 @@ def built(link: str, settings: dict[str, Any]) -> Flowgraph:
     return graph.insert("detector.llr", Clip()) if clipped else graph
 
 
+def peak_mb() -> float:
+    """On Linux, `getrusage` would count the peak of the parent too."""
+    if sys.platform == "linux":
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
 def measure(link: str, settings: dict[str, Any], snr_db: float, **options: Any) -> dict[str, Any]:
     graph = built(link, settings)
     simulate(graph, snr_db, frames=64, workers=1)  # compiles
     wall, cpu = time.perf_counter(), time.process_time()
     results = simulate(graph, snr_db, **{"workers": 1} | options)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "wall": time.perf_counter() - wall,
         "cpu": time.process_time() - cpu,
         "profile": results.profile(),
         "errors": results[0].frame_errors,
-        "peak_mb": peak / (1e6 if sys.platform == "darwin" else 1e3),
+        "peak_mb": peak_mb(),
     }
 
 

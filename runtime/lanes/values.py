@@ -60,6 +60,9 @@ def _operator(integer: str, real: str = "", swap: bool = False) -> Callable[[Lan
             return b
         if integer == "mul" and 0 in (a.constant, b.constant):
             return a.like(0)
+        # Most addresses are constants. Working them out here shortens each start.
+        if integer in ("add", "mul") and a.element == I64 and None not in (a.constant, b.constant):
+            return a.like(getattr(operator, integer)(a.constant, b.constant))
         if not (real if a.is_real else integer):
             kind = "real numbers" if a.is_real else "integers"
             raise TypeError(f"a kernel cannot do this to {kind}: convert them with `astype`")
@@ -142,10 +145,7 @@ class Lane:
         """A constant of this value's type."""
         if not self.is_real and number % 1:
             raise TypeError(f"{number} meets an integer: convert that first, with `astype(F32)`")
-        scalar = ir.Constant(self.element, float(number) if self.is_real else int(number))
-        if self.is_vector:
-            return Lane(ir.Constant(self.ir.type, [scalar] * self.width), number)
-        return Lane(scalar, number)
+        return Lane(_constant(self.ir.type, float(number) if self.is_real else int(number)), number)
 
     def astype(self, element: Any) -> Lane:
         """Convert the value; a comparison gives 0 or 1."""
@@ -184,7 +184,7 @@ class Lane:
 
     def shuffled(self, other: Lane, picks: Sequence[int]) -> Lane:
         """Lane i takes lane picks[i] of this value and the other, laid end to end."""
-        mask = ir.Constant(ir.VectorType(I32, len(picks)), list(picks))
+        mask = ir.Constant(ir.VectorType(I32, len(picks)), [_constant(I32, i) for i in picks])
         return Lane(BUILDER.get().shuffle_vector(self.ir, other.ir, mask))
 
     def permuted(self, picks: Lane) -> Lane:
@@ -219,6 +219,14 @@ class Lane:
 
 
 Operand = Lane | float
+
+
+@functools.lru_cache(maxsize=4096)
+def _constant(kind: Any, number: float) -> Any:
+    """One object serves every use, and keeps its text, which is slow to write."""
+    if isinstance(kind, ir.VectorType):
+        return ir.Constant(kind, [_constant(kind.element, number)] * kind.count)
+    return ir.Constant(kind, number)
 
 
 def lane(number: Operand, element: Any = F32) -> Lane:
