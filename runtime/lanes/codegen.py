@@ -84,7 +84,13 @@ def _engine() -> Any:
 
 def _compile(source: str) -> bytes:
     _say_compiling()
-    target, module = _target(), binding.parse_assembly(source, binding.create_context())
+    # Left to the garbage collector after an error, the context might be freed before its module.
+    with binding.create_context() as context, binding.parse_assembly(source, context) as module:
+        return _machine_code(module)
+
+
+def _machine_code(module: Any) -> bytes:
+    target = _target()
     module.triple, module.data_layout = target.triple, str(target.target_data)
     try:
         module.verify()
