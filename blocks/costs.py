@@ -31,10 +31,15 @@ def cost_array(room: LaneArray, count: int, exact: bool) -> CostArray:
     return Likelihoods(room, count) if exact else room.reshape(count)
 
 
-def bit_costs(llr: Lane, exact: bool = False) -> tuple[Cost, Cost]:
+def bit_costs(llr: Lane) -> tuple[Lane, Lane]:
     """The costs of a 0 and of a 1."""
+    return maximum(-llr, 0.0), maximum(llr, 0.0)
+
+
+def as_costs(llr: Lane, exact: bool) -> tuple[Cost, Cost]:
+    """`as_cost` of both `bit_costs`, with one exponential, since one of them is 0."""
     if not exact:
-        return maximum(-llr, 0.0), maximum(llr, 0.0)
+        return bit_costs(llr)
     against = Likelihood.of(abs(llr))
     zero, one = (
         Likelihood(where(wrong, against.halvings, 0.0), where(wrong, against.rest, 1.0))

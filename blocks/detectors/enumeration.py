@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from harqflow.runtime.lanes import Index, Lane, local, loop, unrolled
 
-from ..costs import Cost, CostArray, bit_costs, both, cost_array, either, room_for
+from ..costs import Cost, CostArray, as_costs, both, cost_array, either, room_for
 from ..likelihoods import Likelihood, Likelihoods
 
 _CHUNK = 16
@@ -42,7 +42,7 @@ def tabulate(size: int, entry: Callable[[Index], Cost], limit: int = _CHUNK) -> 
 
 def bit_part(prior: Lane, exact: bool = False) -> Part:
     cost = cost_array(local(room_for(2, exact)), 2, exact)
-    cost[0], cost[1] = bit_costs(prior, exact)
+    cost[0], cost[1] = as_costs(prior, exact)
     return Part(2, cost)
 
 

@@ -9,7 +9,7 @@ from ...costs import (
     Cost,
     CostArray,
     as_cost,
-    bit_costs,
+    as_costs,
     both,
     bounded,
     cost_array,
@@ -130,7 +130,7 @@ def _bcjr(
         own = lanes.where(
             step < prior.shape[0], prior[lanes.minimum(step, prior.shape[0] - 1)], 0.0
         )
-        by_input = bit_costs(bounded(own), exact)
+        by_input = as_costs(bounded(own), exact)
         return [cost + by_input[trellis.input(r)] for r, cost in enumerate(costs)]
 
     def over_starts(by_bit: dict[int, Cost], row: Lane) -> Lane:

@@ -25,7 +25,7 @@ from harqflow.runtime.lanes import (
     where,
 )
 
-from ...costs import Cost, bit_costs, room_for
+from ...costs import Cost, as_costs, room_for
 from ...settings import required
 from ..paths import IMPOSSIBLE, label_cost
 from .code import ConvolutionalCode, Trellis, as_code, coded_positions
@@ -68,8 +68,8 @@ def step_costs(
     """The `bit_costs` of one trellis step."""
     places = [positions[step, i] for i in range(n)]
     if punctured:
-        return [bit_costs(where(at >= 0, coded[maximum(at, 0)], 0.0), exact) for at in places]
-    return [bit_costs(coded[at], exact) for at in places]
+        return [as_costs(where(at >= 0, coded[maximum(at, 0)], 0.0), exact) for at in places]
+    return [as_costs(coded[at], exact) for at in places]
 
 
 def branch_costs(trellis: Trellis, costs: Sequence[tuple[Cost, Cost]]) -> list[Cost]:

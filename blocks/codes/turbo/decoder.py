@@ -21,7 +21,7 @@ from ...costs import (
     Cost,
     CostArray,
     as_cost,
-    bit_costs,
+    as_costs,
     both,
     bounded,
     cost_array,
@@ -126,7 +126,7 @@ def _decode(
             known = heard[place] + priors[own, place]
             for column, value in enumerate([*(row[i] for i in range(room)), known]):
                 forward[step, column] = value
-            costs = [bit_costs(known, exact), bit_costs(heard[parities[own, step]], exact)]
+            costs = [as_costs(known, exact), as_costs(heard[parities[own, step]], exact)]
             gamma = branch_costs(TRELLIS, costs)
             entering = [both(before[r % _STATES], gamma[r]) for r in _BRANCHES]
             _advance(row, alpha, [entering[2 * s : 2 * s + 2] for s in range(_STATES)], step)
@@ -135,7 +135,7 @@ def _decode(
         for step in loop(steps, reverse=True):
             place, check = inputs[own, step], parities[own, step]
             known, after = forward[step, room], [beta[state] for state in range(_STATES)]
-            costs = [bit_costs(known, exact), bit_costs(heard[check], exact)]
+            costs = [as_costs(known, exact), as_costs(heard[check], exact)]
             reached = cost_array(forward.at(step), _STATES, exact)
             paths = [both(reached[r % _STATES], after[r // 2]) for r in _BRANCHES]
             by_label = merged(paths, [TRELLIS.label(r) for r in _BRANCHES])
