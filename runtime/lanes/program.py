@@ -23,7 +23,7 @@ from .values import LANES
 Array = NDArray[Any]
 # A batch should stay in the cache, yet fill its groups even after most frames have left. With
 # steps in NumPy it must also be large enough to hide the interpreter.
-_NATIVE, _WITH_NUMPY = (700_000, 256, 4096), (7_000_000, 512, 16384)  # bytes; least, most frames
+_NATIVE, _WITH_NUMPY = (700_000, 256, 4096), (5_000_000, 512, 16384)  # bytes; least, most frames
 _MOST_BYTES, _LARGEST_BATCH = 48_000_000, 16384
 
 
