@@ -15,8 +15,8 @@ from ..block.random import Frames, Tilt
 from ..errors import BlockError
 from ..graph.edges import Port
 from ..graph.wiring import Streams
+from ..lanes.processor import LANES
 from ..lanes.program import Program
-from ..lanes.values import LANES
 from .firing import Moment, Probe, Run, Witness
 from .plan import Plan
 from .recorder import Forms, Lasting, Recorder

@@ -8,7 +8,8 @@ from typing import Any, Self
 
 from llvmlite import ir
 
-from .values import BUILDER, F32, I1, I32, I64, LANES, Complex, Lane, Operand, lane
+from .processor import LANES
+from .values import BUILDER, F32, I1, I32, I64, Complex, Lane, Operand, lane
 
 Index = Lane | int
 Indices = Index | tuple[Index, ...]

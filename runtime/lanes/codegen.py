@@ -19,7 +19,7 @@ from typing import Any
 import llvmlite
 from llvmlite import binding
 
-from .values import FEATURES
+from .processor import FEATURES
 
 ENTRY = "kernel_entry"
 _LOCK = threading.RLock()

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from .arrays import Cell, Table, loop, repeat_while, when
 from .compiler import ENTRY_TYPE, kernel
-from .values import BUILDER, I64, LANES, Lane, call_intrinsic, minimum, where
+from .processor import LANES
+from .values import BUILDER, I64, Lane, call_intrinsic, minimum, where
 
 # The next step; the run's frames; a full batch; this batch's first frame, the frames of it that
 # are still at work, and the group under way; the clock's ticks; the address of the stop flag;

@@ -11,13 +11,13 @@ import operator
 from .arrays import Cell, Index, LaneArray, Table, in_strides, loop, repeat_while, when
 from .compiler import kernel
 from .machine import COUNT, FIRST, GROUP, UNSOUND
+from .processor import LANES
 from .values import (
     F32,
     F64,
     I8,
     I32,
     I64,
-    LANES,
     SHUFFLES_BYTES,
     Lane,
     any_lane,

@@ -10,8 +10,9 @@ from numpy.typing import DTypeLike, NDArray
 from .arrays import Cell, ComplexArray, LaneArray, Table, in_strides, loop, repeat_while
 from .compiler import kernel
 from .packed import Packed, Shape
+from .processor import LANES
 from .tape import current, empty
-from .values import I32, LANES, Lane, any_lane, lane, maximum, minimum, total, where
+from .values import I32, Lane, any_lane, lane, maximum, minimum, total, where
 
 _STRETCH = 120  # elements compared between two looks at the counts, which fit in a byte
 

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .values import LANES
+from .processor import LANES
 
 Shape = tuple[int, ...]
 

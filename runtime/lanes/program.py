@@ -17,8 +17,8 @@ from .exchange import Arrays, Pause, fitted, row_bytes
 from .linker import Layout, Regroup, Stretch, link
 from .machine import EACH_GROUP, ONCE, PAUSE, REGISTERS, Stopped, stop_flag
 from .packed import Buffer, Packed
+from .processor import LANES
 from .tape import Call, Callout, Convert, Enter, Rows, Tape
-from .values import LANES
 
 Array = NDArray[Any]
 # A batch should stay in the cache, yet fill its groups even after most frames have left. With

@@ -24,7 +24,8 @@ from ..lanes import (
     where,
 )
 from ..lanes.compiler import address_of
-from ..lanes.values import BUILDER, I64, LANES
+from ..lanes.processor import LANES
+from ..lanes.values import BUILDER, I64
 
 Moments = tuple[int, Fraction, Fraction, float, float]
 _CHUNK_BITS = 11  # a chunk stays in the cache, and its slices add up within 53 bits
