@@ -65,7 +65,7 @@ def parity(register: Lane, taps: int) -> Lane:
 def step_costs(
     coded: LaneArray, positions: Table, step: Lane, n: int, punctured: bool, exact: bool = False
 ) -> list[tuple[Cost, Cost]]:
-    """The `bit_costs` of one trellis step."""
+    """The costs of a 0 and of a 1, for each coded bit of one trellis step."""
     places = [positions[step, i] for i in range(n)]
     if punctured:
         return [as_costs(where(at >= 0, coded[maximum(at, 0)], 0.0), exact) for at in places]
